@@ -4,7 +4,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from ctmc.chain import MarkovChain
 from ctmc.numerics.arrays import Indices, Mask
@@ -39,7 +38,9 @@ def reachable(chain: MarkovChain, start: Mask, through: Mask | None = None) -> M
     from ctmc.kernels.search import spread_forwards
 
     found = np.array(start, dtype=np.bool_)
-    spread_forwards(chain.rates.indptr, chain.rates.indices, found, through)
+    spread_forwards(
+        chain.rates.indptr, chain.rates.indices, found, through, np.empty(chain.size + 1, np.int32)
+    )
     return found
 
 
@@ -65,7 +66,7 @@ def strong_components(edges: sparse.csr_array) -> tuple[Indices, Mask]:
 
         component, _, is_bottom = components.strong_components(edges)
         return component, is_bottom
-    count, component = csgraph.connected_components(edges, connection="strong")
+    count, component = sparse.csgraph.connected_components(edges, connection="strong")
     sources = np.repeat(component, np.diff(edges.indptr))
     is_bottom = np.ones(count, dtype=np.bool_)
     is_bottom[sources[sources != component[edges.indices]]] = False
@@ -123,5 +124,5 @@ def _search(edges: sparse.csr_array, start: Mask) -> Mask:
     starts = np.concatenate([edges.indptr, [targets.size]], dtype=np.int32)
     graph = sparse.csr_array((np.ones(targets.size), targets, starts), shape=(size + 1, size + 1))
     found = np.zeros(size + 1, dtype=np.bool_)
-    found[csgraph.breadth_first_order(graph, size, return_predecessors=False)] = True
+    found[sparse.csgraph.breadth_first_order(graph, size, return_predecessors=False)] = True
     return found[:size]

@@ -39,5 +39,5 @@ def _start(arguments: list[str]) -> int:
     gc.set_threshold(_OBJECTS_BETWEEN_SEARCHES)
     gc.enable()
     status = run(arguments)
-    gc.freeze()  # Large models import numba on the way.
+    gc.freeze()  # More is imported on the way.
     return status

@@ -1,4 +1,4 @@
-"""Compiled loops over arrays. Import a kernel module only where the work is large: it loads numba."""
+"""Compiled loops over arrays. Call one only where the work is large: the first call loads LLVM."""
 
-LOADING_SECONDS = 0.25
-"""The nominal price of that. It is charged even if numba is loaded: earlier calls must change no choice."""
+LOADING_SECONDS = 0.06
+"""The nominal price of that. It is charged even if LLVM is loaded: earlier calls must change no choice."""

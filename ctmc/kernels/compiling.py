@@ -1,107 +1,104 @@
-"""The decorators of all compiled code, and its cache. Only this module and `intrinsics` reach into numba."""
+"""The decorators of all compiled code.
 
-import hashlib
-import inspect
-import logging
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
-from typing import Any
+numba compiles a kernel once for each kind of arguments. Later processes load the machine code without numba,
+whose import would take ten times as long. A kernel can therefore use nothing of numba's runtime: it allocates
+no array or list. It takes arrays, numbers, None, ctypes functions and tuples of them, and returns None, a
+number or a tuple of numbers.
+"""
 
-import numba
-from numba.core import caching, event
-from numba.core.runtime import rtsys
-from numba.extending import register_jitable
+import ctypes
+import struct
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
 
-_log = logging.getLogger("cslcheck")
-_ONCE = "this happens once and takes some seconds"
-_EVERY_RUN = "this takes some seconds in every run, unless NUMBA_CACHE_DIR names a writable folder"
+import numpy as np
 
-inlined = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
-"""For a kernel's helper that allocates nothing. Counting references to its arrays would outweigh its work."""
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_LAYOUT_FLAGS = 0x503
+"""Contiguous by rows, by columns, aligned, writable."""
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 4)
+_RETURNED = 0, -2
+"""The statuses of numba's calling convention that are no exception."""
+_loading = threading.Lock()
+
+
+def inlined(function: Function) -> Function:
+    """For a function that kernels call. It still runs as plain Python too."""
+    vars(function)["is_inlined"] = True
+    return function
+
+
+def intrinsic(result: str) -> Callable[[Callable[..., Any]], Any]:
+    """For a function that emits LLVM instructions where a kernel calls it. `result` names a type of numba.
+
+    It gets an instruction builder first. Then each array comes as its address, each integer with 64 bits, and
+    each tuple as a list of these.
+    """
+
+    def mark(function: Callable[..., Any]) -> Any:
+        vars(function)["emits"] = result
+        return function
+
+    return mark
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile at the first call, with strict IEEE arithmetic and without the GIL, and keep the result.
-
-    numba caches beside the source, or in the user's cache folder if the install is read-only.
-    """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    try:
-        compiled._cache = _Cache(function)
-    except RuntimeError:  # Neither folder is writable.
-        _Announcer.cached = False
-    _kernels.append(compiled)
-    return compiled
+    """Compile at the first call, with strict IEEE arithmetic, and run without the GIL."""
+    return Kernel(function)
 
 
-def fingerprint(function: Callable[..., Any]) -> str:
-    """Changes with all that numba compiles into a kernel: its helpers' files, and the constants they read."""
-    parts, waiting, seen = {__file__}, [function], set()
-    constants = set()
-    while waiting:
-        if (current := waiting.pop()) in seen:
-            continue
-        seen.add(current)
-        parts.add(current.__code__.co_filename)
-        for name, value in _globals_read(current):
-            if isinstance(value, int | float | str | tuple):
-                constants.add(f"{current.__name__} {name} {value!r}")
-            elif isinstance(helper := inspect.unwrap(value), FunctionType) and not _is_library(helper):
-                waiting.append(helper)
-    sources = sorted(Path(file).read_bytes() for file in parts)
-    return hashlib.sha256(repr((sources, sorted(constants))).encode()).hexdigest()
+class Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self._entries: dict[tuple[Any, ...], _Entry] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        kinds: list[Any] = []
+        words: list[Any] = []
+        _flatten(arguments, kinds, words)
+        if (key := tuple(kinds)) not in self._entries:
+            with _loading:
+                if key not in self._entries:
+                    self._entries[key] = _Entry(self.function, arguments, key, words)
+        return self._entries[key](words)
 
 
-def _globals_read(function: Any) -> Iterator[tuple[str, Any]]:
-    """With what it may read from the modules among them."""
-    names = set(_names(function.__code__))
-    values = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
-    for name, value in values.items():
-        if not isinstance(value, ModuleType):
-            yield name, value
-        elif not _is_library(value):
-            yield from ((inner, vars(value)[inner]) for inner in names & vars(value).keys())
+def _flatten(values: tuple[Any, ...], kinds: list[Any], words: list[Any]) -> None:
+    """All that decides the types, and a word for each value. Compiled code reads an array's header itself."""
+    kinds.append(len(values))
+    for value in values:
+        if isinstance(value, np.ndarray):
+            kinds += value.dtype, value.ndim, value.flags.num & _LAYOUT_FLAGS
+            words.append(id(value))
+        elif isinstance(value, tuple):
+            _flatten(value, kinds, words)
+        elif isinstance(value, ctypes._CFuncPtr):  # type: ignore[attr-defined]
+            kinds.append((value.restype, *value.argtypes))
+            words.append(ctypes.cast(value, ctypes.c_void_p).value)
+        else:
+            kinds.append(type(value))
+            words.append(0 if value is None else value.item() if isinstance(value, np.generic) else value)
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _names(inner)
+class _Entry:
+    """A kernel in memory, for one kind of arguments."""
 
+    def __init__(self, function: Callable[..., Any], arguments: Any, kinds: Any, words: list[Any]) -> None:
+        from ctmc.kernels.cache import machine_code
 
-def _is_library(value: ModuleType | FunctionType) -> bool:
-    name = value.__name__ if isinstance(value, ModuleType) else value.__module__
-    return name.partition(".")[0] in {"numpy", "numba", "llvmlite", "math"}
+        code = machine_code(function, arguments, repr(kinds))
+        self._engine, address = code.load()
+        self._name, self._run = function.__qualname__, _ENTRY(address)
+        self._given = struct.Struct("".join("d" if isinstance(word, float) else "q" for word in words))
+        self._results = struct.Struct(code.results.replace("?", "?7x"))
+        self._room = ctypes.c_int64 * (len(code.results) + 2)
 
-
-class _Cache(caching.FunctionCache):
-    """numba's own goes by the date of the kernel's file, and so misses a change in a helper from another."""
-
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
-        """numba would also import all that it can compile, which takes longer than the rest of its start."""
-        self._cache_file._source_stamp = fingerprint(self._py_func)
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, target_context)
-        return None
-
-
-class _Announcer(event.Listener):
-    """numba raises this event only when its cache has no entry."""
-
-    announced = False
-    cached = True
-
-    def on_start(self, compilation: Any) -> None:
-        if not self.announced and compilation.data["dispatcher"] in _kernels:
-            self.announced = True
-            _log.info("compiling numerical kernels; %s", _ONCE if self.cached else _EVERY_RUN)
-
-    def on_end(self, compilation: Any) -> None:
-        pass
-
-
-_kernels: list[Any] = []
-event.register("numba:compile", _Announcer())
+    def __call__(self, words: list[Any]) -> Any:
+        room = self._room()
+        spare = ctypes.addressof(room) + self._results.size
+        if self._run(spare, spare + 8, self._given.pack(*words), room) not in _RETURNED:
+            raise AssertionError(f"the kernel {self._name} raised an exception")
+        results = self._results.unpack_from(room)
+        return results if len(results) > 1 else results[0] if results else None

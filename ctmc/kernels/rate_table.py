@@ -13,15 +13,15 @@ def tabulate(values: Vector) -> tuple[Vector, Indices] | None:
     """`table` and 8- or 16-bit `codes` with table[codes] == values, or None if there are too many values."""
     codes = np.empty(values.size, dtype=np.uint16)
     table = np.empty(2**16, dtype=np.uint64)
-    distinct = _encode(np.ascontiguousarray(values).view(np.uint64), table, codes)
+    slots = np.full(1 << _SLOT_BITS, -1, dtype=np.int32)
+    distinct = _encode(np.ascontiguousarray(values).view(np.uint64), slots, table, codes)
     if distinct < 0:
         return None
     return table[:distinct].view(np.float64), codes.astype(np.uint8) if distinct <= 2**8 else codes
 
 
 @kernel
-def _encode(patterns: Indices, table: Indices, codes: Indices) -> int:
-    slots = np.full(1 << _SLOT_BITS, -1, dtype=np.int32)
+def _encode(patterns: Indices, slots: Indices, table: Indices, codes: Indices) -> int:
     distinct = 0
     for position in range(patterns.size):
         pattern = patterns[position]

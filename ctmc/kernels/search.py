@@ -1,7 +1,5 @@
 """Graph searches over the rows of a matrix, which need no transposed copy."""
 
-import numpy as np
-
 from ctmc.kernels.compiling import kernel
 from ctmc.numerics.arrays import Indices, Mask
 
@@ -22,9 +20,8 @@ def sweep_backwards(starts: Indices, targets: Indices, found: Mask, through: Mas
 
 
 @kernel
-def spread_forwards(starts: Indices, targets: Indices, found: Mask, through: Mask) -> None:
+def spread_forwards(starts: Indices, targets: Indices, found: Mask, through: Mask, behind: Indices) -> None:
     """Mark all that the marked states reach. One scan does it, with a stack for states found behind it."""
-    behind = np.empty(found.size + 1, dtype=np.int32)
     for scan in range(found.size):
         behind[0] = scan
         waiting = 1 if found[scan] else 0

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ctmc.kernels.compiling import kernel
+from ctmc.kernels.compiling import inlined, kernel
 from ctmc.kernels.intrinsics import LANES, add, claim, load, multiply_slice
 from ctmc.kernels.threads import in_parallel, thread_count
 from ctmc.numerics.arrays import Indices, Vector
@@ -181,7 +181,7 @@ def _work(
     return False
 
 
-@kernel
+@inlined
 def _recur(recurrence: Any, step: int, first: int, stop: int, term: Vector, before: Vector) -> float:
     """The rest of a Chebyshev step: add `term` to the total.
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-from scipy.sparse import csgraph
+from scipy import sparse
 
 from ctmc.control.options import Options
 from ctmc.numerics.arrays import Indices
@@ -67,7 +67,7 @@ def _on_short_paths(system: Subgenerator, series: Sequence[PoissonSeries], steps
     """The watched states and those on the paths of at most so many steps, if that is at most half of all."""
     if 2 * system.watched.size > system.size or _is_shallow(system, steps / 2):
         return None
-    outwards = csgraph.dijkstra(
+    outwards = sparse.csgraph.dijkstra(
         system.rates, indices=system.watched, unweighted=True, min_only=True, limit=steps
     )
     near = np.flatnonzero(outwards <= steps)
@@ -75,7 +75,7 @@ def _on_short_paths(system: Subgenerator, series: Sequence[PoissonSeries], steps
     if not valued.size:
         return system.watched
     backwards = system.rates[near][:, near].T.tocsr()
-    onwards = csgraph.dijkstra(backwards, indices=valued, unweighted=True, min_only=True, limit=steps)
+    onwards = sparse.csgraph.dijkstra(backwards, indices=valued, unweighted=True, min_only=True, limit=steps)
     states = np.union1d(near[outwards[near] + onwards <= steps], system.watched)
     return states if 2 * states.size <= system.size else None
 

@@ -96,6 +96,7 @@ class CompiledSearch:
             self._nodes(),
             self._edges(),
             self._output,
+            np.empty((kernels.BATCH, 3), np.int64),
             self._table,
             self._counters,
         )

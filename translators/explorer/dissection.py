@@ -5,7 +5,6 @@ It is nested dissection, with a level of a breadth-first search as separator (Ge
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from ctmc.numerics.arrays import Indices
 
@@ -37,13 +36,13 @@ def dissection_order(links: sparse.csr_array) -> Indices:
 
 def _levels(links: sparse.csr_array) -> Indices:
     """Distances from a pseudo-peripheral node. Unconnected parts follow each other, one level apart."""
-    count, part = csgraph.connected_components(links, directed=False)
+    count, part = sparse.csgraph.connected_components(links, directed=False)
     sizes = np.bincount(part)
     last = np.cumsum(sizes) - 1
     distances = np.zeros(len(part))
     for _ in range(2):
         farthest = np.lexsort((distances, part))[last]
-        distances = csgraph.dijkstra(links, indices=farthest, unweighted=True, min_only=True)
+        distances = sparse.csgraph.dijkstra(links, indices=farthest, unweighted=True, min_only=True)
     depths = np.zeros(count)
     np.maximum.at(depths, part, distances + 2)
     return (distances + (np.cumsum(depths) - depths)[part]).astype(np.int32)

@@ -1,19 +1,18 @@
 """Eliminating the vanishing markings of a reachability graph (Ajmone Marsan, Conte and Balbo, 1984)."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from ctmc.control.errors import CslError, LimitError
 from ctmc.control.options import Advance, Options
+from ctmc.kernels.compiling import kernel
 from ctmc.numerics.arrays import Indices
 from translators.codegen.unboxing import unboxed
 from translators.explorer.buffers import Buffer
@@ -26,11 +25,12 @@ from translators.semantics.rounding import firing_errors
 from translators.semantics.traps import timeless_trap
 from translators.text.limits import MAX_INDEX
 
-_PLAIN_SLICES = 12
+_PLAIN_SLICES = 4
 """They cost about as much as loading the kernel."""
 _PLAIN_BUDGET, _COMPILED_BUDGET = 20_000, 3_000_000
 _MOST_INSPECTED = 2_000
 _LARGE_LOOP = 1_000
+_compiled = kernel(substitute)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ def _gathered(begin: Indices, end: Indices, targets: Indices, weights: NDArray) 
 
 def _strong_components(links: sparse.csr_array) -> Indices:
     """The strongly connected component of each node, numbered so that no edge leads to a higher number."""
-    count, component = csgraph.connected_components(links, connection="strong")
+    count, component = sparse.csgraph.connected_components(links, connection="strong")
     sources, targets = np.repeat(component, np.diff(links.indptr)), component[links.indices]
     if (targets > sources).any():  # scipy numbers them like that, but does not promise to.
         sorter = TopologicalSorter[int](dict.fromkeys(range(count), ()))
@@ -110,13 +110,6 @@ def _strong_components(links: sparse.csr_array) -> Indices:
                 sorter.add(source, target)
         return np.argsort(list(sorter.static_order()))[component]
     return component
-
-
-@cache
-def _kernel_of(function: Callable[..., Any]) -> Any:
-    from ctmc.kernels.compiling import kernel
-
-    return kernel(function)
 
 
 class _Pool:
@@ -160,6 +153,7 @@ class _Elimination:
             np.zeros(size, dtype=dtype),
             np.zeros(size, dtype=np.uint8),
             np.zeros(size, dtype=np.int32),
+            np.zeros(size, dtype=np.int32),
             np.zeros(graph.earned.shape[1], dtype=dtype),
         )
 
@@ -200,9 +194,6 @@ class _Elimination:
         targets = np.concatenate([starts, solved.targets])
         return _gathered(begin, end, targets, np.concatenate([certain.weights, solved.weights]))
 
-    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return _kernel_of(function)(*arguments) if self._compiled else function(*unboxed(arguments))
-
     def _schedule(self) -> Indices:
         """Rank the vanishing nodes, each after all that it reaches but those on a loop with it.
 
@@ -240,8 +231,7 @@ class _Elimination:
         while position < len(steps):
             self._slices += 1
             self._compiled |= self._may_compile and self._slices > _PLAIN_SLICES
-            position, status = self._call(
-                substitute,
+            arguments = (
                 steps,
                 position,
                 _COMPILED_BUDGET if self._compiled else _PLAIN_BUDGET,
@@ -252,6 +242,7 @@ class _Elimination:
                 self._scratch,
                 (self._roundings, self._misplaced, self._in_loop, *self._given),
             )
+            position, status = _compiled(*arguments) if self._compiled else substitute(*unboxed(arguments))
             self._report(self._steps_done + position)
             if status == FULL:
                 output.grow()

@@ -18,7 +18,7 @@ NODES, STATES, EDGES, POSITION, FAULTY, MERGED, WANTED = range(7)
 PAUSED, FAULTED, NEEDS_ROOM = range(3)
 """Why a kernel returned."""
 
-_BATCH = 24
+BATCH = 24
 """Nodes whose successors are all prefetched before the first is looked up."""
 _POSITION, _NODE, _END = range(3)
 """Columns of a batch: a node, its position in the task, and where its firings end in the output."""
@@ -55,8 +55,8 @@ def index_nodes(table: Any, keys: Any, words: int, first: int, last: int) -> Non
     """Enter nodes into the table, whose size is a power of two."""
     mask = table.size - 1
     for node in range(first, last):
-        if node + _BATCH < last:
-            prefetch(table, _hash(keys, node + _BATCH, words) & mask)
+        if node + BATCH < last:
+            prefetch(table, _hash(keys, node + BATCH, words) & mask)
         code = _hash(keys, node, words)
         slot = code & mask
         while table[slot] != 0:
@@ -113,7 +113,7 @@ def _generate(code: Any, task: Any, nodes: Any, room: int, batch: Any, counters:
     keys, flags, _, _, earned, _, _ = nodes
     position, last = counters[POSITION], queue.size if queue.size else counters[NODES]
     count = filled = 0
-    while count < _BATCH and position < last:
+    while count < BATCH and position < last:
         node = queue[position] if queue.size else position
         if flags[node] == IS_VANISHING or (flags[node] == 0 and not only_vanishing):
             key, rewards = _address(keys, node, words), _address(earned, node, columns)
@@ -180,11 +180,12 @@ def _link(code: Any, batch: Any, max_states: int, arrays: Any, table: Any, count
 
 
 @kernel
-def expand(code: Any, task: Any, nodes: Any, edges: Any, output: Any, table: Any, counters: Any) -> int:
+def expand(
+    code: Any, task: Any, nodes: Any, edges: Any, output: Any, batch: Any, table: Any, counters: Any
+) -> int:
     """Expand open nodes until the task or its budget of firings is done, or an array may be too short."""
     words, max_states, budget = code[3], task[2], task[3]
     out_keys, _, hashes = output
-    batch = np.empty((_BATCH, 3), np.int64)
     status = PAUSED
     while status == PAUSED and budget > 0 and counters[STATES] < max_states:
         count, status = _generate(code, task, nodes, hashes.size, batch, counters)

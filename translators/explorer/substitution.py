@@ -6,8 +6,9 @@ expected gain from impulses of one sign, by twice as many. These add up over the
 path from one loop to the next. What underflows is counted apart, as probability that may be misplaced.
 """
 
-import heapq
 from typing import Any
+
+from ctmc.kernels.compiling import inlined
 
 DONE, FULL, TRAPPED = range(3)
 _LEAST_NORMAL = 2.0**-1022
@@ -34,16 +35,14 @@ def substitute(
     rank, order = ranking
     row_begin, row_end, solved_targets, solved_weights = solved
     out_targets, out_weights, filled = output
-    weight_of, present, touched, gain = scratch
+    weight_of, present, touched, pending, gain = scratch
     roundings, misplaced, in_loop, given_roundings, given_misplaced = errors
     counts = len(roundings) > 0
     while position < len(steps) and budget > 0:
         node = steps[position]
         for column in range(columns):
             gain[column] = earned[node * columns + column]
-        pending = [rank[node]]  # A heap of ranks; the entry only tells the compiler their type.
-        pending.pop()
-        size = 0
+        size = waiting = 0
         source = node
         own, inherited, lost = given_roundings, 0.0, given_misplaced
         if counts:
@@ -66,13 +65,15 @@ def substitute(
                     present[target] = 1
                     weight_of[target] = weight
                     if rank[target] >= 0 and row_begin[target] >= 0:
-                        heapq.heappush(pending, rank[target])
+                        _push(pending, waiting, rank[target])
+                        waiting += 1
                     else:
                         touched[size] = target
                         size += 1
-            if not pending:
+            if not waiting:
                 break
-            source = order[heapq.heappop(pending)]
+            waiting -= 1
+            source = order[_pop(pending, waiting)]
             present[source] = 0
             for column in range(columns):
                 amount = earned[source * columns + column]
@@ -126,3 +127,21 @@ def substitute(
             earned[node * columns + column] = gain[column]
         position += 1
     return position, DONE
+
+
+@inlined
+def _push(heap: Any, size: int, value: int) -> None:
+    """A binary heap in an array, since a kernel can have no list."""
+    while size and heap[(size - 1) // 2] > value:
+        heap[size], size = heap[(size - 1) // 2], (size - 1) // 2
+    heap[size] = value
+
+
+@inlined
+def _pop(heap: Any, left: int) -> int:
+    least, hole = heap[0], 0
+    while 2 * hole + 1 < left:
+        child = 2 * hole + 1 + (2 * hole + 2 < left and heap[2 * hole + 2] < heap[2 * hole + 1])
+        heap[hole], hole = heap[child], child
+    _push(heap, hole, heap[left])
+    return least

@@ -17,7 +17,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from translators.expressions.building import all_of, any_of, apply, negated
 from translators.expressions.nodes import ONE, ZERO, Aggregate, Expression, Literal, Name, Op, Reduction
@@ -97,7 +96,7 @@ def commuting_groups(net: Net) -> list[int]:
             links[number, written[name]] = True
         if 0 < number < len(clocks) and activity is clocks[number - 1]:
             links[number, number - 1] = True
-    return csgraph.connected_components(links, directed=False)[1][: len(clocks)].tolist()
+    return sparse.csgraph.connected_components(links, directed=False)[1][: len(clocks)].tolist()
 
 
 def marked(net: Net) -> Net:

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from translators.expressions.nodes import Name
 from translators.reductions.shapes import VARIABLE, Shapes
@@ -84,4 +83,4 @@ def _pieces(colours: NDArray, parents: NDArray, children: NDArray) -> NDArray:
         | (has_siblings(parents, children) & has_siblings(children, parents))
     )
     graph = sparse.csr_array((np.ones(kept.sum()), (parents[kept], children[kept])), shape=(size, size))
-    return csgraph.connected_components(graph, directed=False)[1]
+    return sparse.csgraph.connected_components(graph, directed=False)[1]

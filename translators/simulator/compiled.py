@@ -2,16 +2,14 @@
 
 import ctypes
 from dataclasses import fields
-from functools import cache
-from typing import Any
 
 import numpy as np
 
-from ctmc.kernels.compiling import inlined, kernel
+from ctmc.kernels.compiling import kernel
 from translators.codegen.context import Cell
 from translators.semantics.layout import Layout
 from translators.semantics.structure import Marking
-from translators.simulator import delays, loop
+from translators.simulator import loop
 from translators.simulator.buffers import EventBuffers
 from translators.simulator.emission import Address, compile_plan, site_width
 from translators.simulator.plan import Plan
@@ -19,15 +17,7 @@ from translators.simulator.plan import Plan
 _ON_CONTEXT = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 _FIRE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64, ctypes.c_double)
 
-
-@cache
-def compiled_loop() -> Any:
-    for function in (
-        *(delays.is_valid, delays.draw, delays.normal, delays.gamma, loop.draws_per_event),
-        *(loop.begin_run, loop.schedule, loop.race, loop.observe, loop.average),
-    ):
-        inlined(function)
-    return kernel(loop.advance)
+compiled_loop = kernel(loop.advance)
 
 
 class CompiledDynamics:

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ctmc.kernels.compiling import inlined
 from translators.net.nodes import Distribution
 
 KINDS = (
@@ -30,6 +31,7 @@ MOST_DRAWS = 3 * _GAMMA_ATTEMPTS
 _GREATEST_EXPONENT = 709.0
 
 
+@inlined
 def is_valid(kind: int, first: float, second: float) -> bool:
     if not (abs(first) < math.inf and 0 <= second < math.inf):
         return False
@@ -40,6 +42,7 @@ def is_valid(kind: int, first: float, second: float) -> bool:
     return kind == LOGNORMAL or first >= (1 if kind == ERLANG else 0)
 
 
+@inlined
 def draw(kind: int, first: float, second: float, randoms: Any, used: int) -> tuple[float, int]:
     """The delay, and the new count of `randoms` used. An Erlang delay is given for phases of rate 1."""
     if kind == DETERMINISTIC:
@@ -61,11 +64,13 @@ def draw(kind: int, first: float, second: float, randoms: Any, used: int) -> tup
     return gamma(first, randoms, used)
 
 
+@inlined
 def normal(radial: float, angular: float) -> float:
     """The Box-Muller transform."""
     return math.sqrt(-2.0 * math.log(radial)) * math.cos(2.0 * math.pi * angular)
 
 
+@inlined
 def gamma(shape: float, randoms: Any, used: int) -> tuple[float, int]:
     """Marsaglia and Tsang's rejection method (2000), whose cost does not grow with the shape."""
     centre = shape - 1.0 / 3.0

@@ -8,6 +8,7 @@ between any two events.
 import math
 from typing import Any
 
+from ctmc.kernels.compiling import inlined
 from translators.simulator.buffers import EARNED, GOAL, RATE, STAY, TIMERS, VANISHING, WAYS
 from translators.simulator.delays import ERLANG, MOST_DRAWS, draw, is_valid
 from translators.simulator.monitor import Ending, Measure
@@ -24,6 +25,7 @@ _DECIDED, _CUT_OFF, _DEAD_EARLY, _DEAD_LATE = map(int, Ending)
 _FIRST_ZENO_CHECK = 1 << 12
 
 
+@inlined
 def draws_per_event(clocks: int) -> int:
     return (MOST_DRAWS + 1) * clocks + 3
 
@@ -82,6 +84,7 @@ def advance(
     return PAUSED
 
 
+@inlined
 def begin_run(state: Any) -> None:
     counts, sums = state
     counts[SERIAL] += 2
@@ -89,6 +92,7 @@ def begin_run(state: Any) -> None:
     sums[NOW] = 0.0
 
 
+@inlined
 def schedule(buffers: Any, clocks: Any, randoms: Any, state: Any) -> bool:
     """Keep the clocks that ran in the marking before, and if this one is tangible start the others.
 
@@ -119,6 +123,7 @@ def schedule(buffers: Any, clocks: Any, randoms: Any, state: Any) -> bool:
     return True
 
 
+@inlined
 def race(total: float, buffers: Any, clocks: Any, randoms: Any, state: Any) -> tuple[int, float]:
     """The entry of the timer that comes first, or 0 if an exponential activity does; and when."""
     facts, timers, due = buffers[0], buffers[3], clocks[2]
@@ -139,6 +144,7 @@ def race(total: float, buffers: Any, clocks: Any, randoms: Any, state: Any) -> t
     return entry, until
 
 
+@inlined
 def observe(until: float, buffers: Any, monitor: Any, state: Any, results: Any) -> bool:
     """Take in a tangible marking that lasts from now to `until`. Returns whether the run is over."""
     facts, rate = buffers[0], buffers[1][RATE]
@@ -175,6 +181,7 @@ def observe(until: float, buffers: Any, monitor: Any, state: Any, results: Any) 
     return True
 
 
+@inlined
 def average(until: float, rate: float, start: float, end: float, sums: Any) -> tuple[float, float]:
     """At the end of a run, the mean of its two batch means, and half their difference."""
     now, middle = sums[NOW], start / 2 + end / 2

@@ -143,12 +143,12 @@ class Simulator:
     def _compile_if_due(self) -> None:
         if self._compiled is not None or self._compiling is False or isinstance(self.dynamics, ChainDynamics):
             return
-        if self._compiling or self._seconds > LOADING_SECONDS / 2:
+        if self._compiling or self._seconds > 2 * LOADING_SECONDS:
             from translators.simulator.compiled import CompiledDynamics, compiled_loop
 
             compiled = CompiledDynamics(self.dynamics.plan, self.dynamics.buffers)
             compiled.marking = self.dynamics.marking
-            self._compiled, self._loop = compiled, compiled_loop()
+            self._compiled, self._loop = compiled, compiled_loop
 
     def _diagnose(self, status: int) -> None:
         """The plain code names the error. If it finds none, the marking needs a larger layout."""

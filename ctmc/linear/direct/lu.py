@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ctmc.linear.system import LinearSystem
 from ctmc.numerics.arrays import Indices, Vector
@@ -111,7 +110,7 @@ def _factorise(
     try:
         with suppress(RuntimeError, MemoryError):
             held.append(
-                splu(
+                sparse.linalg.splu(
                     matrix, order, diag_pivot_thresh=0, relax=1, panel_size=4, options={"SymmetricMode": True}
                 )
             )

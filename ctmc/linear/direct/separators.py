@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from ctmc.linear.system import LinearSystem
 from ctmc.numerics.arrays import Indices, Mask
@@ -25,7 +24,7 @@ def size_after_renumbering(system: LinearSystem) -> int:
     """The same for a chain whose states come in no useful order."""
     if system.transitions > _MOST_TRANSITIONS_TO_RENUMBER:
         return system.size
-    order = csgraph.reverse_cuthill_mckee(system.couplings)
+    order = sparse.csgraph.reverse_cuthill_mckee(system.couplings)
     everywhere = np.ones(system.size, dtype=np.bool_)
     return _widest(system.couplings[order][:, order], everywhere, np.arange(system.size))
 

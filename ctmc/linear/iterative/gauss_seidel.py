@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ctmc.linear.iterative.ordering import SweepOrder
 from ctmc.linear.system import LinearSystem
@@ -70,4 +69,4 @@ class PlainSweeps:
 
 def _triangular_solver(triangle: Any) -> Any:
     matrix = sparse.csc_array(sparse.eye_array(triangle.shape[0]) - triangle)
-    return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
+    return sparse.linalg.splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from ctmc.linear.system import LinearSystem
 from ctmc.numerics.arrays import Indices, Mask, Vector
@@ -70,4 +69,6 @@ def _nearest_first(system: LinearSystem, ends: Mask) -> Indices:
     lengths = np.where(jumps.data < rare_below[sources], float(system.size), 1.0)
     edges = (jumps.indices.astype(np.int32), system.states[sources])
     backwards = sparse.csr_array((lengths, edges), shape=system.chain.rates.shape)
-    return np.argsort(csgraph.dijkstra(backwards, indices=np.flatnonzero(ends), min_only=True), kind="stable")
+    return np.argsort(
+        sparse.csgraph.dijkstra(backwards, indices=np.flatnonzero(ends), min_only=True), kind="stable"
+    )

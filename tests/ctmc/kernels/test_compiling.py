@@ -3,24 +3,22 @@
 import importlib
 import operator
 import re
+import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import ctmc
-from ctmc.kernels import compiling, intrinsics, sliced_ellpack
+from ctmc.kernels import cache, intrinsics, sliced_ellpack
+from ctmc.kernels.compiling import kernel
 
 PRIVATE = {
-    "numba.core.caching": [
-        "FunctionCache.load_overload",
-        "FunctionCache._load_overload",
-        "FunctionCache._guard_against_spurious_io_errors",
-    ],
-    "numba.core.runtime": ["rtsys.initialize"],
-    "numba.core.base": ["BaseContext.make_array", "BaseContext.get_dummy_value"],
-    "numba.core.cgutils": ["unpack_tuple", "for_range", "alloca_once_value", "voidptr_t", "int32_t"],
-    "numba.core.cpu": ["CPUTargetOptions._nrt"],
+    "numba.core.base": ["BaseContext.make_array", "BaseContext.get_dummy_value", "BaseContext.cast"],
+    "numba.core.cgutils": ["unpack_tuple", "for_range", "alloca_once_value"],
+    "numba.core.cpu": ["CPUTargetOptions._nrt", "CPUTargetOptions.no_cpython_wrapper"],
+    "numba.np.arrayobj": ["populate_array"],
 }
 
 
@@ -29,42 +27,69 @@ def test_numba_still_has_what_we_use_of_its_private_parts(module, name):
     try:
         operator.attrgetter(name)(importlib.import_module(module))
     except (ImportError, AttributeError):
-        pytest.fail(f"numba has dropped {module}.{name}: mend ctmc/kernels/compiling.py or intrinsics.py")
+        pytest.fail(f"numba has dropped {module}.{name}: mend ctmc/kernels/lowering.py or intrinsics.py")
 
 
 def test_only_two_modules_reach_into_numba_and_none_into_llvmlite():
-    root, private = Path(ctmc.__file__).parent.parent, re.compile(r"numba\.core|_nrt|llvmlite\S*\.(_|ffi)")
+    root, private = (
+        Path(ctmc.__file__).parent.parent,
+        re.compile(r"numba\.core|_nrt|llvmlite\S*\.(_[a-z]|ffi)"),
+    )
     files = (file for package in ("csl", "ctmc", "translators") for file in (root / package).rglob("*.py"))
     users = {file.name for file in files if private.search(file.read_text(encoding="utf-8"))}
-    assert users == {"compiling.py", "intrinsics.py"}
+    assert users == {"lowering.py", "intrinsics.py"}
 
 
-def test_a_kernel_is_compiled_again_just_when_a_helper_or_a_constant_from_another_file_changes(
+def test_numba_is_imported_just_when_a_helper_or_a_constant_has_changed_or_the_file_is_damaged(
     tmp_path, monkeypatch
 ):
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("PYTHONPATH", str(Path(ctmc.__file__).parent.parent))
     (tmp_path / "outer.py").write_text(
-        "from ctmc.kernels.compiling import kernel\nimport inner\nfrom numbers_used import OFFSET\n"
-        "@kernel\ndef work(x):\n    return inner.helper(x) + OFFSET\n"
+        "import sys\nfrom ctmc.kernels.compiling import kernel\n"
+        "from inner import helper\nfrom numbers_used import OFFSET\n"
+        "@kernel\ndef work(x):\n    return helper(x) + OFFSET\nprint(work(10), 'numba' in sys.modules)"
     )
 
     def run(factor, offset):
         helper = f"from ctmc.kernels.compiling import inlined\n@inlined\ndef helper(x): return {factor} * x\n"
         (tmp_path / "inner.py").write_text(helper)
         (tmp_path / "numbers_used.py").write_text(f"OFFSET = {offset}\n")
-        importlib.invalidate_caches()
-        work = importlib.import_module("outer").work
-        outcome = work(10), bool(work.stats.cache_hits)
-        for name in ("outer", "inner", "numbers_used"):
-            del sys.modules[name]
-        return outcome
+        return subprocess.check_output([sys.executable, "-B", "outer.py"], cwd=tmp_path, text=True).strip()
 
-    found = [run(2, 1), run(2, 1), run(3, 1), run(3, 2)]
-    assert found == [(21, False), (21, True), (31, False), (32, False)], "see compiling._Cache"
+    assert [run(2, 1), run(2, 1), run(3, 1), run(3, 2)] == ["21 True", "21 False", "31 True", "32 True"]
+    [file] = (tmp_path / "cache" / "cslcheck").iterdir()
+    file.write_bytes(file.read_bytes()[:-9])
+    assert run(3, 2) == "32 True"
 
 
 def test_the_fingerprint_covers_the_intrinsics(monkeypatch):
-    before = compiling.fingerprint(sliced_ellpack._work.py_func)
+    before = cache.fingerprint(sliced_ellpack._work.function)
     monkeypatch.setattr(intrinsics, "_PREFETCHED_ENTRIES", 1)
-    assert compiling.fingerprint(sliced_ellpack._work.py_func) != before
+    assert cache.fingerprint(sliced_ellpack._work.function) != before
+
+
+def _last_row(nested, scale, negated):
+    table, (offset, nothing) = nested
+    total = 0.0 if nothing is None else 1.0
+    for entry in table[-1]:
+        total += entry
+    return total * scale, table.shape[0] + offset, not negated
+
+
+def test_a_kernel_gets_its_arguments_as_python_would():
+    table, compiled = np.arange(24).reshape(4, 6), kernel(_last_row)
+    for view in table, table[:3], table.T, table[::-1, ::2], np.broadcast_to(table[1], (7, 6)), table / 4:
+        arguments = (view, (np.int32(-9), None)), 0.5, np.True_
+        assert compiled(*arguments) == _last_row(*arguments)
+
+
+def _pair(values):
+    first, second = values
+    return first + second
+
+
+def test_an_exception_in_a_kernel_is_not_lost():
+    assert kernel(_pair)(np.ones(2)) == 2
+    with pytest.raises(AssertionError, match="_pair raised"):
+        kernel(_pair)(np.ones(3))

@@ -92,8 +92,10 @@ def test_a_slowly_mixing_cycle_beside_slow_parts_is_solved_cluster_by_cluster(mo
 
 
 def test_queries_on_the_same_states_share_one_factorisation(monkeypatch):
-    made, splu = [], lu.splu
-    monkeypatch.setattr(lu, "splu", lambda *given, **named: made.append(1) or splu(*given, **named))
+    made, splu = [], lu.sparse.linalg.splu
+    monkeypatch.setattr(
+        lu.sparse.linalg, "splu", lambda *given, **named: made.append(1) or splu(*given, **named)
+    )
     chain, levels = side_by_side([([1.0] * 19, [1.0] * 19)] * 2)
     for level in (0, 7, 19):
         found = linear.long_run(chain, (levels[0] == level) * 1.0, first_state(chain), Options())
