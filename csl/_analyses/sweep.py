@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from csl._analyses.batches import Roles, key_of
 from csl._checker.batch import as_given, attempt, check_batch
@@ -14,6 +14,7 @@ from csl._specification import Setting, Specification
 from csl._workers.pool import Pool, open_pool, runs_here
 from csl._workers.processes import Lost
 from ctmc.control.errors import CslError, LimitError
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options, no_progress
 from translators.expressions.nodes import Expression
 from translators.net.binding import bind, constant_named
@@ -22,7 +23,7 @@ _MOST_HALVINGS = 4
 """If the chain itself is too large, every part dies, and each death takes long."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Batch:
     """Settings that share a chain, and properties to check under each."""
 

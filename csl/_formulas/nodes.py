@@ -4,33 +4,33 @@
 `assert_never`, so that mypy names every place that a new kind of node has not reached.
 """
 
-from dataclasses import dataclass
 from enum import StrEnum
 from typing import TypeAlias
 
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import ZERO, Expression, Located, Op
 from translators.net.nodes import Constant, Definition
 from translators.text.errors import InputError
 
 
-@dataclass(frozen=True)
+@frozen
 class Quoted(Expression):
     """`"name"`: a label, or another property."""
 
     name: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Initial(Expression):
     """The built-in label "init", once resolved."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Deadlock(Expression):
     """The built-in label "deadlock", once resolved."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Interval(Located):
     """Time bounds; no `end` is no upper bound. Open ends matter only at time 0 and in empty intervals."""
 
@@ -40,13 +40,13 @@ class Interval(Located):
     open_end: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Next(Located):
     goal: Expression
     interval: Interval = Interval()
 
 
-@dataclass(frozen=True)
+@frozen
 class Until(Located):
     """`stay U goal`, or its negation. F, G, W and R are written with it:
 
@@ -67,7 +67,7 @@ class LtlOp(StrEnum):
     UNTIL = "U"
 
 
-@dataclass(frozen=True)
+@frozen
 class Ltl(Located):
     """An untimed path formula that is no single `Next` or `Until`. Under R it is co-safe."""
 
@@ -78,24 +78,24 @@ class Ltl(Located):
 Path: TypeAlias = Next | Until | Ltl
 
 
-@dataclass(frozen=True)
+@frozen
 class Cumulative(Located):
     """`C<=t`, or with no time the total reward `C`."""
 
     time: Expression | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Instantaneous(Located):
     time: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class Reach(Located):
     goal: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class LongRun(Located):
     pass
 
@@ -103,17 +103,17 @@ class LongRun(Located):
 Accumulation: TypeAlias = Cumulative | Instantaneous | Reach | LongRun | Ltl
 
 
-@dataclass(frozen=True)
+@frozen
 class Probability(Expression):
     path: Path
 
 
-@dataclass(frozen=True)
+@frozen
 class Steady(Expression):
     condition: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class BuiltInRewards(Expression):
     """`time(a)`, `entries(a)` or `start("r")` after `R`. The net must be given a structure of this name."""
 
@@ -122,19 +122,19 @@ class BuiltInRewards(Expression):
     argument: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class Reward(Expression):
     structure: str | Expression | None
     """A name, a position from 1, or None for the first."""
     accumulation: Accumulation
 
 
-@dataclass(frozen=True)
+@frozen
 class MeanTime(Expression):
     goal: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class Quantile(Expression):
     """The least time at which `probability op level` holds; its path mentions the time as `variable`."""
 
@@ -148,7 +148,7 @@ Query: TypeAlias = Probability | Steady | Reward | MeanTime | Quantile
 """A number in each state. `P<b [...]` is an ordinary comparison of a query with b."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Conditional(Expression):
     """`P=? [ a || b ]`, which is `holding / (holding + failing)`: those of `a & b` and of `!a & b`."""
 
@@ -173,7 +173,7 @@ class FilterKind(StrEnum):
     PRINTALL = "printall"
 
 
-@dataclass(frozen=True)
+@frozen
 class Filter(Expression):
     kind: FilterKind
     operand: Expression
@@ -184,7 +184,7 @@ Operator: TypeAlias = Query | Conditional | Filter | Initial | Deadlock
 """The nodes of a resolved formula whose value the marking alone does not decide."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Property:
     name: str | None
     text: str
@@ -192,7 +192,7 @@ class Property:
     """A property that does not parse keeps its error, so that it stops no other."""
 
 
-@dataclass(frozen=True)
+@frozen
 class PropertyFile:
     properties: tuple[Property, ...] = ()
     constants: tuple[Constant, ...] = ()

@@ -1,7 +1,7 @@
 """Name resolution: labels, references and names are looked up, and types checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import assert_never
 
 from csl._formulas.kinds import CONDITION_FILTERS, TRANSPARENT_FILTERS, is_propositional
@@ -31,6 +31,7 @@ from csl._formulas.nodes import (
     Steady,
     Until,
 )
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import Aggregate, Expression, Literal, Located, Name, Type
 from translators.expressions.traversal import map_expressions, walk
 from translators.expressions.typecheck import type_of
@@ -54,7 +55,7 @@ def resolve_names(formula: Expression, net: Net, properties: Mapping[str, Proper
     return result
 
 
-@dataclass(frozen=True)
+@frozen
 class _References:
     net: Net
     properties: Mapping[str, Property]
@@ -120,7 +121,7 @@ def _without_time_bound(node: Quantile) -> Quantile:
     return replace(node, probability=Probability(replace(path, interval=Interval())))
 
 
-@dataclass(frozen=True)
+@frozen
 class _Typing:
     declared: Mapping[str, Type]
 

@@ -1,6 +1,6 @@
 """The time bounds of a query, as exact numbers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import TypeVar, assert_never
 
@@ -22,12 +22,13 @@ from csl._formulas.nodes import (
     Steady,
     Until,
 )
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import Expression, Literal
 
 TimedQuery = TypeVar("TimedQuery", bound=Query)
 
 
-@dataclass(frozen=True)
+@frozen
 class Window:
     start: Fraction
     end: Fraction | None

@@ -7,9 +7,10 @@ index that depends on the marking becomes a tree of conditionals over the elemen
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import all_of, any_of, apply, choose, insisting, total
 from translators.expressions.nodes import (
     FALSE,
@@ -36,14 +37,14 @@ _SUBSCRIPT = re.compile(r"\[(-?[0-9]+)\]")
 _NOWHERE = Span(Source("<index>", ""), 0, 0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Subscripted(Expression):
     pattern: str
     """With `[]` for each index, as in `unit[].up`."""
     indices: tuple[Expression, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class IndexRange(Located):
     """`variable in first..last`, both ends included."""
 
@@ -52,14 +53,14 @@ class IndexRange(Located):
     last: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class Quantified(Expression):
     reduction: Reduction
     range: IndexRange
     body: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class SubscriptedAggregate(Expression):
     """An aggregate over a rep whose name has an index."""
 
@@ -68,7 +69,7 @@ class SubscriptedAggregate(Expression):
     body: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class Size(Expression):
     array: Name | Subscripted
 

@@ -1,11 +1,12 @@
 """The expression tree. Nodes hold data only; every pass lives in a module of its own."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import StrEnum
 from fractions import Fraction
 from typing import Any, Protocol, TypeAlias
 
+from ctmc.control.frozen import frozen
 from translators.text.source import Span
 
 Value: TypeAlias = bool | int | float
@@ -66,19 +67,19 @@ class Reduction(StrEnum):
     ALL = "all"
 
 
-@dataclass(frozen=True)
+@frozen
 class Located:
     """Anything that came from a place in a file. The place plays no part in equality."""
 
     span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
-@dataclass(frozen=True)
+@frozen
 class Expression(Located):
     """The base of all nodes, those of properties included."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Literal(Expression):
     """A Fraction is a double as it was written: exact in closed forms, rounded to nearest elsewhere."""
 
@@ -94,20 +95,20 @@ class Literal(Expression):
         return hash(self.value)
 
 
-@dataclass(frozen=True)
+@frozen
 class Name(Expression):
     """As parsed, any dotted name. In a net, the full name of a variable or a constant."""
 
     name: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Apply(Expression):
     op: Op
     operands: tuple[Expression, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Aggregate(Expression):
     """`body` over the copies of a replica. Inside it, the replica's variables are those of each copy."""
 
@@ -129,7 +130,7 @@ class Wiring(Protocol):
         """The last gate, for inputs that are truth values or arrays of them."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Circuit(Expression):
     """A function of conditions, with parts that are shared too heavily to be written out."""
 

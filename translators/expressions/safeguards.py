@@ -9,9 +9,10 @@ that is. A comparison is the sign of a sum; `floor` and its kin doubt a value th
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
+from ctmc.control.frozen import frozen
 from ctmc.numerics.rounding import UNIT_ROUNDOFF
 from translators.expressions import reals
 from translators.expressions.exactly import exact_call, note_difference
@@ -25,7 +26,7 @@ _MOST_ROUNDINGS = 2**44
 _MIRRORED = {Op.LESS: Op.GREATER, Op.GREATER: Op.LESS, Op.AT_MOST: Op.AT_LEAST, Op.AT_LEAST: Op.AT_MOST}
 
 
-@dataclass(frozen=True)
+@frozen
 class _Filtered:
     """A term whose value is NaN, or within so many roundings of the true one."""
 
@@ -40,7 +41,7 @@ class _Filtered:
     """How deeply they nest."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Filter:
     cancellation: int
     """The most by which the terms of a sum may exceed it."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import Expression, Op, Reduction, Type, Value
 
 
@@ -56,7 +57,7 @@ class Extremes:
         self.least, self.greatest = min(self.least, exponent - 1), max(self.greatest, exponent)
 
 
-@dataclass(frozen=True)
+@frozen
 class Accuracy:
     """How the evaluators' value of a double term relates to its value as written. They have one sign."""
 

@@ -5,13 +5,13 @@ numpy might overflow or differ from the scalar operation, that one is applied to
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ctmc.control.frozen import frozen
 from ctmc.numerics.rounding import growth
 from translators.expressions.lowering import Lowering
 from translators.expressions.nodes import Circuit, Expression, Op, Reduction, Type, Value
@@ -84,7 +84,7 @@ def evaluate_in_chunks(
     return result
 
 
-@dataclass(frozen=True)
+@frozen
 class _ColumnRows:
     columns: Mapping[str, NDArray]
     rows: slice

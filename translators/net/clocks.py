@@ -14,10 +14,11 @@ one of them fires, the others become DUE, and follow by a second clock that has 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from scipy import sparse
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import all_of, any_of, apply, negated
 from translators.expressions.nodes import ONE, ZERO, Aggregate, Expression, Literal, Name, Op, Reduction
 from translators.expressions.traversal import names_in
@@ -43,7 +44,7 @@ _STARTED = -1
 IDLE, RUNNING, FRESH, DUE = range(4)
 
 
-@dataclass(frozen=True)
+@frozen
 class Clock:
     activity: Activity
     replicas: tuple[str, ...]

@@ -1,16 +1,16 @@
 """A fault tree as its file describes it. Its net keeps it, for drawings and explanations."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from enum import StrEnum
 from typing import TypeAlias
 
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import ONE, Expression, Located
 
 TOP_LABEL = "failed"
 
 
-@dataclass(frozen=True)
+@frozen
 class Lifetime:
     """A Weibull time to failure, with `(shape, scale)`, or a log-normal one, with `(mu, sigma)`."""
 
@@ -20,7 +20,7 @@ class Lifetime:
     """The time from which the event ages."""
 
 
-@dataclass(frozen=True)
+@frozen
 class BasicEvent(Located):
     name: str
     probability: Expression | None = None
@@ -42,7 +42,7 @@ class BasicEvent(Located):
     """The number of phases after which an inspection finds the damage; by default all."""
 
 
-@dataclass(frozen=True)
+@frozen
 class HouseEvent(Located):
     name: str
     value: Expression
@@ -67,7 +67,7 @@ DYNAMIC_GATES = PRIORITY_GATES | {GateKind.SPARE}
 COHERENT_GATES = DYNAMIC_GATES | {GateKind.AND, GateKind.OR, GateKind.VOTING}
 
 
-@dataclass(frozen=True)
+@frozen
 class Gate(Located):
     name: str
     kind: GateKind
@@ -83,7 +83,7 @@ class Gate(Located):
 TreeElement: TypeAlias = BasicEvent | HouseEvent | Gate
 
 
-@dataclass(frozen=True)
+@frozen
 class Dependency(Located):
     """When the trigger fails, so do all the dependents, or with `1 - probability` none."""
 
@@ -93,7 +93,7 @@ class Dependency(Located):
     probability: Expression | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Restriction(Located):
     """The inputs can only fail from left to right or, in a mutex, only one at a time."""
 
@@ -102,7 +102,7 @@ class Restriction(Located):
     is_mutex: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class ProofTest:
     """What a test does to its one event, if it is neither perfect nor instantaneous."""
 
@@ -118,7 +118,7 @@ class ProofTest:
     """The probability of failing as a test or a repair ends."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Inspection(Located):
     """If it finds damage in any of its events, it renews them all, or starts their repairs."""
 
@@ -135,7 +135,7 @@ class Inspection(Located):
     test: ProofTest | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class FaultTree:
     top: str
     elements: Mapping[str, TreeElement]

@@ -6,9 +6,10 @@ all of them are disabled. An index finds the others without trying each.
 
 from collections import Counter
 from collections.abc import Callable, Container, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeVar
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import any_of, apply, as_double, conjuncts_of, total
 from translators.expressions.nodes import TRUE, ZERO, Apply, Expression, Literal, Name, Op, Type, Value
 from translators.expressions.operators import ORDERINGS
@@ -24,7 +25,7 @@ _LEAST_IN_A_GROUP = 16
 _INFALLIBLE = {*ORDERINGS, Op.EQUAL, Op.UNEQUAL, Op.NOT}
 
 
-@dataclass(frozen=True)
+@frozen
 class GuardGroup:
     variables: tuple[str, ...]
     members: dict[tuple[int, ...], list[int]]

@@ -5,10 +5,11 @@ Constants stay symbolic, so a file is read once however many settings are checke
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import ONE, TRUE, ZERO, Expression, Located, Type, Value
 from translators.text.errors import InputError
 
@@ -19,7 +20,7 @@ BUILT_IN_LABELS = ("init", "deadlock")
 """Every model has these, so none may declare them."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Constant(Located):
     name: str
     type: Type
@@ -27,7 +28,7 @@ class Constant(Located):
     """Over other constants, in any order. A user may set any constant, and must set one that is None."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Variable(Located):
     """An INT or BOOL part of the marking. The defaults make a place; a bound of None is no bound."""
 
@@ -41,7 +42,7 @@ class Variable(Located):
     """What to say if the range is empty, for a variable that the user did not declare."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Assign(Located):
     """Sequential: `value` sees the statements before it. Ranges are checked when the firing is complete."""
 
@@ -49,7 +50,7 @@ class Assign(Located):
     value: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class Update(Located):
     """Simultaneous: `value` sees the marking before the firing."""
 
@@ -57,7 +58,7 @@ class Update(Located):
     value: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class If(Located):
     condition: Expression
     then: tuple["Statement", ...]
@@ -67,7 +68,7 @@ class If(Located):
 Statement: TypeAlias = Assign | Update | If
 
 
-@dataclass(frozen=True)
+@frozen
 class Case(Located):
     """One way to complete a firing. A case whose guard fails or whose weight is 0 is not run."""
 
@@ -78,7 +79,7 @@ class Case(Located):
     name: str | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Choice(Located):
     """Cases of which a firing takes one."""
 
@@ -87,7 +88,7 @@ class Choice(Located):
     """Whether the weights are probabilities, which must sum to 1, or factors of the rate."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Exponential(Located):
     rate: Expression
 
@@ -101,7 +102,7 @@ class Distribution(StrEnum):
     NORMAL = "normal"  # (mu, sigma), truncated at 0
 
 
-@dataclass(frozen=True)
+@frozen
 class Delay(Located):
     """A delay that is not exponential."""
 
@@ -109,7 +110,7 @@ class Delay(Located):
     parameters: tuple[Expression, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Instant(Located):
     """Pre-empts timed activities. The highest priority, a constant integer, wins; ties go by weight."""
 
@@ -120,7 +121,7 @@ class Instant(Located):
 Timing: TypeAlias = Exponential | Delay | Instant
 
 
-@dataclass(frozen=True)
+@frozen
 class Activity(Located):
     """Fires when `guard` holds and every choice has a case whose guard holds.
 
@@ -140,7 +141,7 @@ class Activity(Located):
     """What impulse rewards call it. Several activities may share one; a SAN activity's is its name."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Part(Located):
     """Variables and activities. An activity also sees the variables of the parts around its own."""
 
@@ -155,7 +156,7 @@ class Part(Located):
             yield from replica.body.parts()
 
 
-@dataclass(frozen=True)
+@frozen
 class Replica(Located):
     """Interchangeable copies of a part. From outside, only an `Aggregate` reads their variables."""
 
@@ -164,7 +165,7 @@ class Replica(Located):
     body: Part
 
 
-@dataclass(frozen=True)
+@frozen
 class Definition(Located):
     """A named expression for properties to use: a label or a formula."""
 
@@ -172,13 +173,13 @@ class Definition(Located):
     value: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class RateReward(Located):
     guard: Expression
     value: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class ImpulseReward(Located):
     """Earned by each firing of `action`, or only through the case named.
 
@@ -191,7 +192,7 @@ class ImpulseReward(Located):
     case: str | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Rewards(Located):
     name: str
     """Empty if the structure has no name; properties can also pick it by position."""
@@ -199,7 +200,7 @@ class Rewards(Located):
     impulses: tuple[ImpulseReward, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class EmbeddedProperty(Located):
     """A property that came inside a model file, rewritten as text in our property language."""
 
@@ -209,7 +210,7 @@ class EmbeddedProperty(Located):
     """Why it could not be rewritten. Checking it is then an error that stops no other property."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class NetTemplate:
     """What a net was written out from, if its shape depends on constants. See `templates`."""
 
@@ -222,7 +223,7 @@ class NetTemplate:
     """Why the net could not be written out. It then has little but its constants."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Net(Located):
     root: Part
     constants: tuple[Constant, ...] = ()
@@ -241,7 +242,7 @@ class Net(Located):
     """Whether it was written in PRISM's language, whose rules then hold for its properties too."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class BoundNet:
     """A net with values for its constants."""
 

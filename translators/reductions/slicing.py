@@ -8,10 +8,11 @@ and priorities. So the set runs as it would alone, and closed sets that share no
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import filterfalse
 from typing import TypeVar
 
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import Aggregate, Located, Name
 from translators.expressions.traversal import branches_of
 from translators.net.nodes import Activity, Assign, BoundNet, Part, Replica, Rewards, Update, Variable
@@ -40,7 +41,7 @@ def connected(groups: Iterable[Collection[Item]]) -> list[list[Item]]:
     return list({id(home): home for home in homes.values()}.values())
 
 
-@dataclass(frozen=True)
+@frozen
 class _Actor:
     node: Activity | Replica
     touches: frozenset[str]

@@ -1,9 +1,10 @@
 """Activities that differ only in their numbers, so that compiled code for one serves them all."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import TRUE, Expression, Op, Type
 from translators.expressions.terms import Form, Term
 from translators.expressions.traversal import map_expressions, names_in
@@ -12,7 +13,7 @@ from translators.semantics.structure import ScopedActivity, Structure
 from translators.semantics.weights import rate_of
 
 
-@dataclass(frozen=True)
+@frozen
 class Family:
     step: ScopedActivity
     """The one whose code is emitted."""

@@ -6,11 +6,11 @@ Balbo, 1984). Equal copies fire as one, at the sum of their rates (Sanders and M
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
 from typing import Any, TypeAlias
 
+from ctmc.control.frozen import frozen
 from translators.expressions.closures import Closure, Closures, Frame
 from translators.expressions.nodes import Expression, Type
 from translators.semantics.effects import ActivityEffect, Cases
@@ -26,7 +26,7 @@ Enabled: TypeAlias = tuple[int, Frame, int]
 """The number of a step, a frame that holds the copy in which it is enabled, and how many equal that copy."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Guards:
     """Those of one priority in a block, and in the replicas inside it."""
 

@@ -1,8 +1,8 @@
 """How far the rates and impulses that the firings give may be from those as written."""
 
 import math
-from dataclasses import dataclass
 
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import Type
 from translators.expressions.terms import Term
 from translators.semantics.structure import ScopedActivity, Structure
@@ -11,7 +11,7 @@ from translators.semantics.weights import rate_of, remainder_of
 _LEAST_NORMAL_EXPONENT, _GREATEST_EXPONENT = -1022, 1023
 
 
-@dataclass(frozen=True)
+@frozen
 class FiringErrors:
     """Bounds for any one firing."""
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import as_double, conjuncts_of
 from translators.expressions.closures import Closures
 from translators.expressions.lowering import Lowering
@@ -72,7 +73,7 @@ class Block:
         return zip(self.children, marking[len(self.part.variables) :], strict=True)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class ScopedActivity:
     """An activity in its block."""
 

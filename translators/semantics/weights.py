@@ -4,11 +4,11 @@ import logging
 import math
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from typing import Any, TypeAlias
 
+from ctmc.control.frozen import frozen
 from translators.expressions.closures import Closure, Closures, Frame
 from translators.expressions.lowering import Lowering
 from translators.expressions.nodes import ONE, TRUE, ZERO, Apply, Expression, Op, Type
@@ -30,7 +30,7 @@ Outcomes: TypeAlias = list[tuple[Any, Cases]]
 """The rate, or instant weight, of each way to fire."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Numbers:
     """An arithmetic, reduced to what a firing needs."""
 

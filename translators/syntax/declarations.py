@@ -7,10 +7,9 @@ label    ::= "label" STRING "=" expression
 reward   ::= ["[" action "]"] expression ":" expression ";"
 """
 
-from dataclasses import dataclass
-
 import pyparsing as pp
 
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import Expression, Name, Type
 from translators.net.nodes import BUILT_IN_LABELS, Constant, Definition, ImpulseReward, RateReward, Rewards
 from translators.syntax.elements import IDENTIFIER, Node, Terminal, keyword, many, maybe, name, quoted, symbol
@@ -22,12 +21,12 @@ DECLARATION = "a declaration"
 _TYPES = {**{kind.value: kind for kind in Type}, "rate": Type.DOUBLE, "prob": Type.DOUBLE}
 
 
-@dataclass(frozen=True)
+@frozen
 class FormulaDefinition(Definition):
     pass
 
 
-@dataclass(frozen=True)
+@frozen
 class LabelDefinition(Definition):
     pass
 

@@ -5,13 +5,13 @@ Such text has been unescaped, so its errors point at the element that holds it, 
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import pyparsing as pp
 
+from ctmc.control.frozen import frozen
 from translators.syntax.expressions import numeral_value
 from translators.syntax.precedence import Operator, fold
 from translators.text.errors import InputError
@@ -22,7 +22,7 @@ NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _QUOTED_LENGTH = 30
 
 
-@dataclass(frozen=True)
+@frozen
 class Phrase:
     """An operator or construct, and its parts: phrases, words, or None for a part left out."""
 

@@ -7,9 +7,9 @@ PRISM's names can collide with those of another chain. So where `NAME.1.srew` ex
 """
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
+from ctmc.control.frozen import frozen
 from translators.text.errors import InputError
 
 STATE_REWARDS = frozenset({"rew", "srew", "rews"})
@@ -21,7 +21,7 @@ FIRST_DOTTED = ".1.srew"
 _STORM_KIND = re.compile(r"\.(state|trans|tra)$", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@frozen
 class Sidecar:
     path: Path
     extension: str

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, field
 
+from ctmc.control.frozen import frozen
 
-@dataclass(frozen=True)
+
+@frozen
 class Source:
     name: str
     """The file as the user named it, or a description such as `<formula>`."""

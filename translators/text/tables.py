@@ -7,12 +7,12 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+from ctmc.control.frozen import frozen
 from translators.text.decoding import read_source
 from translators.text.errors import InputError, UnsupportedError, did_you_mean
 from translators.text.limits import MAX_DIGITS, MAX_TEXT_CHARACTERS
@@ -48,7 +48,7 @@ class TableRow(NamedTuple):
     span: Span
 
 
-@dataclass(frozen=True)
+@frozen
 class DataTable:
     header: TableRow
     rows: Sequence[TableRow]

@@ -7,10 +7,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
+from ctmc.control.frozen import frozen
+
 _MOST_CHARACTERS_KEPT = 500_000
 
 
-@dataclass(frozen=True)
+@frozen
 class InputFile:
     path: str
     sha256: str

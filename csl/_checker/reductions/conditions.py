@@ -9,7 +9,7 @@ import math
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from fractions import Fraction
 from functools import reduce
 from itertools import pairwise, product
@@ -18,6 +18,7 @@ from typing import Any
 from csl._checker.reductions.parts import IndependentPart
 from csl._checker.reductions.subsystems import IrreducibleError
 from csl._formulas.kinds import is_condition
+from ctmc.control.frozen import frozen
 from ctmc.diagrams.circuit import ALWAYS, NEVER, Signal, ThresholdCircuit
 from translators.expressions.nodes import Aggregate, Apply, Circuit, Expression, Name, Op, Type
 from translators.expressions.traversal import branches_of
@@ -41,7 +42,7 @@ _BY_VALUES: dict[Op, Callable[..., Any]] = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class WeightedSum:
     constant: Fraction = Fraction(0)
     weights: Mapping[Signal, Fraction] = field(default_factory=dict)

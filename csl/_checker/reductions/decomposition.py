@@ -2,11 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 from csl._checker.reductions.conditions import SEVERAL, ConditionCompiler, Owners
 from csl._checker.reductions.parts import Classes, IndependentPart
 from csl._checker.reductions.subsystems import IrreducibleError, Subsystems
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from ctmc.diagrams import Diagram, build
 from ctmc.diagrams.circuit import Signal
@@ -15,7 +15,7 @@ from translators.expressions.nodes import Apply, Expression, Op
 from translators.reductions.slicing import connected
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Decomposition:
     parts: list[IndependentPart]
     classes: list[Classes]

@@ -10,7 +10,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum, auto
 from fractions import Fraction
 from typing import TypeAlias
@@ -24,6 +24,7 @@ from csl._checker.spaces import Spaces
 from csl._formulas.nodes import Instantaneous, Interval, Probability, Query, Reward, Steady, Until
 from ctmc import graph, linear, transient
 from ctmc.chain import MarkovChain
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from ctmc.numerics import intervals
 from ctmc.numerics.arrays import Indices
@@ -60,7 +61,7 @@ def space_of(classes: Classes) -> StateSpace:
     return classes.observed.space
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Batch:
     """The disjoint union of some parts' chains."""
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from csl._checker.reductions.subsystems import IrreducibleError, Observed, Subsystem, Subsystems
 from csl._formulas.kinds import is_condition
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from ctmc.numerics.arrays import Indices
 from translators.expressions.building import all_of, apply, negated
@@ -18,7 +18,7 @@ from translators.expressions.traversal import substitute
 _MOST_CLASSES, _MOST_CLASSES_UNEXPLORED = 5_000, 128
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Classes:
     """A partition of a subsystem's states. If it stops, the first class holds the states in which it does."""
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from csl._checker.spaces import Spaces
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from ctmc.numerics.arrays import Mask
 from translators.explorer import Exploration
@@ -31,7 +32,7 @@ class IrreducibleError(Exception):
     """The query cannot be answered part by part."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Observed:
     """A whole chain, and the values of some expressions in its states."""
 

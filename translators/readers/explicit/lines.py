@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ctmc.control.frozen import frozen
 from ctmc.numerics.arrays import Indices, Mask
 from translators.text.errors import InputError
 from translators.text.source import Source, Span
@@ -16,7 +17,7 @@ _BLOCK_CHARACTERS = 1 << 20
 _CONTENT = re.compile(r"^[^\S\n]*([^\s#].*)", re.MULTILINE)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Lines:
     """Some lines of a block, without the space around them."""
 

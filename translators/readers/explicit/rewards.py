@@ -3,12 +3,13 @@
 import logging
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ctmc.control.frozen import frozen
 from ctmc.numerics.arrays import Vector
 from translators.readers.explicit.lines import blocks, first_line, line_at, require_count
 from translators.readers.explicit.states import refuse_repeats
@@ -23,7 +24,7 @@ _OF_STATES = LineForm("if", "`state reward`")
 _OF_TRANSITIONS = LineForm("iif", "`source target reward`")
 
 
-@dataclass(frozen=True)
+@frozen
 class RewardSection:
     text: Span
     impulses: bool

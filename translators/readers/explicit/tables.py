@@ -2,13 +2,13 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ctmc.control.frozen import frozen
 from ctmc.numerics.arrays import Indices
 from translators.readers.explicit.lines import Lines
 from translators.readers.explicit.numerals import parse_integer, parse_real
@@ -19,7 +19,7 @@ _DTYPES = {"i": "i8", "f": "f8", "w": "U2"}
 NO_WORD = "_"
 
 
-@dataclass(frozen=True)
+@frozen
 class LineForm:
     kinds: str
     """A letter for each column: `i` for an integer, `f` for a real number, `w` for a word's beginning."""
@@ -30,7 +30,7 @@ class LineForm:
     """Whether the last column, a word, may be missing and then reads as NO_WORD."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Numbering:
     """How a file numbers its states."""
 

@@ -8,13 +8,13 @@ Storm   ctmc / source target rate                              from 0
 
 import logging
 import re
-from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ctmc.control.frozen import frozen
 from translators.readers.explicit.assembly import checked_size, require_ctmc, summed_rates
 from translators.readers.explicit.lines import Lines, blocks, first_line, require_count
 from translators.readers.explicit.tables import (
@@ -43,7 +43,7 @@ class Dialect(Enum):
     STORM = auto()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Transitions:
     dialect: Dialect
     numbering: Numbering
@@ -54,7 +54,7 @@ class Transitions:
     """The source, target and rate of each line, if PRISM has written parallel transitions apart."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Header:
     dialect: Dialect
     line: Span

@@ -8,12 +8,13 @@ attribute ::= WORD "=" arithmetic
 
 import logging
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import pyparsing as pp
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import is_number
 from translators.expressions.nodes import ONE, Expression, Literal, Located, Name, Type
 from translators.net.fault_tree import (
@@ -54,7 +55,7 @@ _ATTRIBUTES = (
 _LOG = logging.getLogger("cslcheck")
 
 
-@dataclass(frozen=True)
+@frozen
 class _GateLine(Located):
     name: str
     type: Name
@@ -62,7 +63,7 @@ class _GateLine(Located):
     probability: Expression | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class _EventLine(Located):
     name: str
     attributes: dict[str, Expression]

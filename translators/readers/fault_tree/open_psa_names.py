@@ -1,9 +1,9 @@
 """The definitions of an Open-PSA model, and how one refers to another."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
+from ctmc.control.frozen import frozen
 from translators.net.validation import declared_twice
 from translators.syntax.xml_tree import Element, parse_xml
 from translators.text.decoding import read_source
@@ -14,7 +14,7 @@ Container = tuple[str, ...]
 _EVENTS = ("define-gate", "define-basic-event", "define-house-event")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Defined:
     name: str
     """With its containers' names before it, if it is private."""

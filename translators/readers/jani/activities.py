@@ -1,8 +1,9 @@
 """Steps as activities, and the reward structures of expressions that are accumulated over them."""
 
 from collections.abc import Iterable, Iterator, Set
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import is_number
 from translators.expressions.nodes import ONE, TRUE, Apply, Expression, Op
 from translators.expressions.traversal import names_in
@@ -23,7 +24,7 @@ from translators.text.errors import UnsupportedError
 _Results = dict[str, Expression]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Firing:
     activity: Activity
     results: list[dict[str, _Results]]

@@ -1,8 +1,8 @@
 """JANI's arrays, each as the tuple of its elements. An array keeps the length of its initial value."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
+from ctmc.control.frozen import frozen
 from translators.expressions.arrays import checked_index, selection
 from translators.expressions.building import all_of, apply
 from translators.expressions.nodes import Expression, Literal, Op
@@ -10,7 +10,7 @@ from translators.text.errors import InputError, UnsupportedError
 from translators.text.source import Span
 
 
-@dataclass(frozen=True)
+@frozen
 class ArrayValue(Expression):
     elements: tuple[Expression, ...]
     name: str = "<array>"

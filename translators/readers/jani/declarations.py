@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import any_of, apply, choose, select
 from translators.expressions.nodes import TRUE, Expression, Literal, Name, Op, Type, Value
 from translators.expressions.size_limits import SizeLimits
@@ -18,7 +19,7 @@ from translators.text.errors import InputError, UnsupportedError, did_you_mean
 _TYPES = {"bool": Type.BOOL, "int": Type.INT, "real": Type.DOUBLE}
 
 
-@dataclass(frozen=True)
+@frozen
 class AutomatonInstance:
     """One element of the system. An automaton with a single location needs no variable for it."""
 

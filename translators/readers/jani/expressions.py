@@ -1,10 +1,11 @@
 """JANI expressions. Calls are inlined and derived operators written out."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from fractions import Fraction
 from typing import Any
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import apply, as_double, choose, truncated
 from translators.expressions.nodes import ONE, ZERO, Apply, Expression, Literal, Name, Op, Value
 from translators.expressions.size_limits import SizeLimits
@@ -59,14 +60,14 @@ _FEATURES = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Function:
     declaration: JsonObject
     home: "JaniScope"
     """Where it was declared, which is where the names in its body are looked up."""
 
 
-@dataclass(frozen=True)
+@frozen
 class JaniScope:
     """What JANI's names mean at one place in the model."""
 

@@ -8,8 +8,8 @@ or collide with, those of another: only then are their edges multiplied out.
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import all_of, any_of, apply, insisting, negated, times
 from translators.expressions.nodes import FALSE, TRUE, ZERO, Expression, Name, Op
 from translators.expressions.traversal import names_in
@@ -21,7 +21,7 @@ from translators.text.source import Span
 _Accesses = tuple[dict[str, int], dict[str, int]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Assignment:
     index: int
     variable: str
@@ -31,7 +31,7 @@ class Assignment:
     """For an element of an array: that the index is its own."""
 
 
-@dataclass(frozen=True)
+@frozen
 class EdgeOutcome:
     """One destination of one edge, or a combination of those."""
 

@@ -4,8 +4,9 @@ A query becomes a name whose spelling is the query's text, so the expression pri
 """
 
 from collections.abc import Callable, Set
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import choose, is_number
 from translators.expressions.nodes import ONE, ZERO, Apply, Expression, Literal, Name, Type
 from translators.expressions.operators import ORDERINGS
@@ -34,7 +35,7 @@ _BOUNDED = ("P<", "P>", "S<", "S>")
 _STATE_PREDICATES = {"initial": '"init"', "deadlock": '"deadlock"'}
 
 
-@dataclass(frozen=True)
+@frozen
 class _PropertyScope(JaniScope):
     query: Callable[[JsonObject], Expression | None] = field(kw_only=True)
 

@@ -2,10 +2,10 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import (
     all_of,
     any_of,
@@ -29,7 +29,7 @@ _PROBABILITY_SLACK = Fraction(1, 10**6)
 _BAD_SUM = "the probabilities of this edge's destinations do not sum to 1"
 
 
-@dataclass(frozen=True)
+@frozen
 class GlobalEdge:
     """Takes one outcome from each group, at `rate` times their weights."""
 
@@ -41,7 +41,7 @@ class GlobalEdge:
     span: Span
 
 
-@dataclass(frozen=True)
+@frozen
 class _Edge:
     name: str
     guard: Expression

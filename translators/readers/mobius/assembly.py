@@ -7,6 +7,7 @@ that shares it.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import Expression, Name, Type
 from translators.net.nodes import Activity, Definition, Part, Replica, Variable
 from translators.readers.mobius.atomic import Atomic
@@ -22,7 +23,7 @@ from translators.text.limits import MAX_INSTANCES
 from translators.text.source import Span
 
 
-@dataclass(frozen=True)
+@frozen
 class AtomicInstance:
     model: str
     scope: CScope

@@ -2,9 +2,9 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import all_of, apply
 from translators.expressions.nodes import ONE, ZERO, Expression, Name, Op, Type
 from translators.net.inspection import writes_in
@@ -36,7 +36,7 @@ _CASE_SPACING = 12
 _CASE_MARGIN = 2
 
 
-@dataclass(frozen=True)
+@frozen
 class _Wiring:
     inputs: list[str]
     outputs: list[list[str]]

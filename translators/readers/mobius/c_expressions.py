@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import TypeVar
 
+from ctmc.control.frozen import frozen
 from translators.expressions.arrays import selection
 from translators.expressions.building import apply, negated
 from translators.expressions.nodes import ONE, Apply, Expression, Literal, Name, Op, Type
@@ -26,7 +26,7 @@ def is_temporary(variable: str) -> bool:
 Tree = TypeVar("Tree")
 
 
-@dataclass(frozen=True)
+@frozen
 class CVariable:
     """The variables behind a place or a local variable: one, or those of an array."""
 
@@ -36,14 +36,14 @@ class CVariable:
     name: str = ""
 
 
-@dataclass(frozen=True)
+@frozen
 class CScope:
     globals: Mapping[str, Value]
     place: Callable[[Sequence[str]], CVariable]
     """Looks up `Place` or `Model->Place`."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Target:
     storage: CVariable
     index: Expression | None = None

@@ -2,9 +2,9 @@
 
 import logging
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import as_double, truncated
 from translators.expressions.nodes import ONE, ZERO, Apply, Expression, Literal, Op, Type
 from translators.readers.mobius import c_bits
@@ -40,7 +40,7 @@ _REAL_FUNCTIONS = {
 _GENERIC_FUNCTIONS = {"abs": (Op.ABS, 1), "min": (Op.MIN, 2), "max": (Op.MAX, 2)}
 
 
-@dataclass(frozen=True)
+@frozen
 class Value:
     expression: Expression
     type: Type

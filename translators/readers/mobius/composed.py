@@ -1,20 +1,20 @@
 """A Rep/Join model as a tree."""
 
 import logging
-from dataclasses import dataclass
 
+from ctmc.control.frozen import frozen
 from translators.readers.mobius.dump import Field, panel_nodes
 from translators.text.errors import InputError, UnsupportedError, did_you_mean
 
 
-@dataclass(frozen=True)
+@frozen
 class Leaf:
     name: str
     model: Field
     """The name of an atomic or a composed model."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Rep:
     name: str
     count: Field
@@ -22,7 +22,7 @@ class Rep:
     child: "Node"
 
 
-@dataclass(frozen=True)
+@frozen
 class Join:
     name: str
     shared: dict[str, list[Field]]

@@ -5,9 +5,9 @@ Each field is an element with an `id`, and a superclass is a nested `class`.
 
 import re
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
+from ctmc.control.frozen import frozen
 from translators.syntax.embedded import number
 from translators.syntax.xml_tree import Element, parse_xml
 from translators.text.decoding import read_source
@@ -18,7 +18,7 @@ _WRAPPED_STRING = re.compile(r'(<string id="[^"<]*">)(\n[^<]*)</string>')
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 
 
-@dataclass(frozen=True)
+@frozen
 class Field:
     element: Element
 

@@ -2,9 +2,9 @@
 
 import logging
 import os
-from dataclasses import dataclass
 from pathlib import Path
 
+from ctmc.control.frozen import frozen
 from translators.readers.mobius.composed import submodels
 from translators.readers.mobius.dump import Field, read_dump
 from translators.syntax.xml_tree import Element, parse_xml
@@ -23,7 +23,7 @@ _INTERFACES = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Selection:
     model: str
     reward_models: list[Field]

@@ -16,6 +16,7 @@ from functools import cache
 
 import pyparsing as pp
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import as_double
 from translators.expressions.nodes import Apply, Expression, Literal, Name, Op, Type
 from translators.expressions.operators import ROUNDINGS
@@ -130,7 +131,7 @@ class Vocabulary:
         return Delay(distribution, parameters[::-1] if name == "Erlang" else parameters, span=span)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Translation:
     vocabulary: Vocabulary
     span: Span

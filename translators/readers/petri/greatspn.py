@@ -15,11 +15,11 @@ A list of layers ends with 0. A negative marking or rate is the number of a para
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import TypeVar
 
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import ONE, TRUE, Expression, Literal, Name, Type
 from translators.net.nodes import Constant, Delay, Distribution, Exponential, Instant, Net, Timing
 from translators.readers.petri.expressions import Vocabulary
@@ -39,7 +39,7 @@ _FIRST_PARAMETER_MULTIPLICITY = 20_000
 _EXPONENTIAL, _GENERAL = 0, 127
 
 
-@dataclass(frozen=True)
+@frozen
 class _Line:
     words: list[str]
     span: Span

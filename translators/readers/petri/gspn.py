@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from ctmc.control.frozen import frozen
 from translators.expressions.building import all_of, any_of, apply, choose, least, times, total
 from translators.expressions.nodes import ONE, TRUE, ZERO, Expression, Literal, Located, Name, Op
 from translators.net.nodes import (
@@ -26,7 +27,7 @@ from translators.text.notes import remark
 _NO_LIMIT = Literal(2**62)
 
 
-@dataclass(frozen=True)
+@frozen
 class PetriPlace(Located):
     name: str
     initial: Expression = ZERO
@@ -34,14 +35,14 @@ class PetriPlace(Located):
     """A transition that would leave more tokens than this is not enabled."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Arc(Located):
     place: str
     multiplicity: Expression = ONE
     """Sees the marking before the firing. Where it is 0, there is no arc."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Transition(Located):
     name: str
     timing: Timing
@@ -53,7 +54,7 @@ class Transition(Located):
     """An exponential rate is multiplied by the enabling degree, up to this many. None is no limit."""
 
 
-@dataclass(frozen=True)
+@frozen
 class PetriNet(Located):
     places: tuple[PetriPlace, ...]
     transitions: tuple[Transition, ...]

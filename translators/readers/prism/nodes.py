@@ -1,8 +1,8 @@
 """What a PRISM file has that a net has not: modules, and ways to compose them."""
 
-from dataclasses import dataclass
 from typing import TypeAlias
 
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import Expression, Located, Name
 from translators.net.nodes import Case, Variable
 
@@ -10,19 +10,19 @@ Renaming: TypeAlias = tuple[tuple[Name, Name], ...]
 """Pairs of an old and a new name."""
 
 
-@dataclass(frozen=True)
+@frozen
 class ModelType(Located):
     """The keyword for a CTMC. The grammar refuses the others."""
 
 
-@dataclass(frozen=True)
+@frozen
 class GuardedCommand(Located):
     action: str
     guard: Expression
     cases: tuple[Case, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Module(Located):
     name: str
     variables: tuple[Variable, ...]
@@ -30,19 +30,19 @@ class Module(Located):
     commands: tuple[GuardedCommand, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class RenamedModule(Located):
     name: str
     base: Name
     renaming: Renaming
 
 
-@dataclass(frozen=True)
+@frozen
 class InitialStates(Located):
     condition: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class Parallel(Located):
     left: "Process"
     right: "Process"
@@ -50,7 +50,7 @@ class Parallel(Located):
     """Those that synchronise. None is all that both sides have."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Relabelled(Located):
     process: "Process"
     renaming: Renaming
@@ -60,6 +60,6 @@ class Relabelled(Located):
 Process: TypeAlias = Name | Parallel | Relabelled
 
 
-@dataclass(frozen=True)
+@frozen
 class SystemComposition(Located):
     process: Process

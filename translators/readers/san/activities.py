@@ -1,8 +1,9 @@
 """From an activity's arcs, gates and cases to its guard and effect."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from ctmc.control.frozen import frozen
 from translators.expressions.arrays import OutOfRangeError
 from translators.expressions.building import all_of, choose, conjuncts_of, total
 from translators.expressions.expansion import Nesting
@@ -28,7 +29,7 @@ from translators.text.errors import InputError
 from translators.text.limits import MAX_NODES, too_large
 
 
-@dataclass(frozen=True)
+@frozen
 class _InputArc(Located):
     place: Name
     multiplicity: Expression

@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from ctmc.control.frozen import frozen
 from translators.expressions.arrays import size_name
 from translators.expressions.building import choose
 from translators.expressions.nodes import TRUE, ZERO, Aggregate, Expression, Literal, Located, Name, Reduction
@@ -49,7 +50,7 @@ def assemble(declarations: Block, source: Source) -> Net:
     return _SanTemplate(declarations, source, Includes(source)).expand({}, warn=True)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _SanTemplate:
     declarations: Block
     source: Source

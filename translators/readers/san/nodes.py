@@ -1,8 +1,8 @@
 """A .san file as it is written: names are not yet resolved, and submodels not yet instantiated."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ctmc.control.frozen import frozen
 from translators.expressions.arrays import IndexRange, Subscripted
 from translators.expressions.nodes import Expression, Located, Name, Op, Type
 from translators.net.nodes import Constant, Timing
@@ -15,29 +15,29 @@ Block = tuple[Located, ...]
 """Declarations, or statements."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Declared(Located):
     name: str
 
 
-@dataclass(frozen=True)
+@frozen
 class WrittenPlace(Declared):
     initial: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class Parameter(Declared):
     type: Type | None
     """None for a place."""
 
 
-@dataclass(frozen=True)
+@frozen
 class WrittenSubmodel(Declared):
     parameters: tuple[Parameter, ...]
     body: Block
 
 
-@dataclass(frozen=True)
+@frozen
 class WrittenInstance(Declared):
     submodel: Name
     arguments: tuple[Expression, ...]
@@ -45,25 +45,25 @@ class WrittenInstance(Declared):
     """None for a `join`."""
 
 
-@dataclass(frozen=True)
+@frozen
 class WrittenGate(Declared):
     body: Block
 
 
-@dataclass(frozen=True)
+@frozen
 class WrittenActivity(Declared):
     timing: Timing
     body: Block
 
 
-@dataclass(frozen=True)
+@frozen
 class WrittenTable(Declared):
     path: str
     content: "DataTable | None" = None
     """In place of the path, for a table that was given in Python."""
 
 
-@dataclass(frozen=True)
+@frozen
 class ArrayElement(Located):
     """A declaration whose name has indices."""
 
@@ -71,7 +71,7 @@ class ArrayElement(Located):
     declaration: Declared | Constant | FormulaDefinition
 
 
-@dataclass(frozen=True)
+@frozen
 class Loop(Located):
     """Among declarations, statements or reward items."""
 
@@ -79,32 +79,32 @@ class Loop(Located):
     body: Block
 
 
-@dataclass(frozen=True)
+@frozen
 class WrittenRewards(Declared):
     items: Block
     """Each is a `RateReward`, a `WrittenImpulse` or a `Loop`."""
 
 
-@dataclass(frozen=True)
+@frozen
 class WrittenImpulse(Located):
     action: Expression
     guard: Expression
     value: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class Include(Located):
     path: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Take(Located):
     place: Expression
     """Here and below, a `Name` or a `Subscripted`."""
     multiplicity: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class Change(Located):
     place: Expression
     op: Op | None
@@ -112,17 +112,17 @@ class Change(Located):
     value: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class When(Located):
     condition: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class Do(Located):
     gate: Expression
 
 
-@dataclass(frozen=True)
+@frozen
 class WrittenCase(Located):
     name: Expression | None
     probability: Expression | None
@@ -130,7 +130,7 @@ class WrittenCase(Located):
     body: Block
 
 
-@dataclass(frozen=True)
+@frozen
 class Branch(Located):
     condition: Expression
     then: Block

@@ -1,8 +1,8 @@
 """The `@` sections of a DRN file."""
 
 import re
-from dataclasses import dataclass
 
+from ctmc.control.frozen import frozen
 from translators.readers.explicit.assembly import require_ctmc
 from translators.readers.explicit.lines import blocks, end_of, whole
 from translators.readers.explicit.tables import LineForm, read_columns
@@ -28,7 +28,7 @@ _COMMENT = re.compile(r"^[^\S\n]*//.*", re.MULTILINE)
 _SHORTEST_STATE = len("state 0 !0")
 
 
-@dataclass(frozen=True)
+@frozen
 class Header:
     line: Span
     """Where the number of states is given."""
