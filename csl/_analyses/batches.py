@@ -1,6 +1,7 @@
 """Arranging the settings of a sweep so that they share as much work as they can."""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
 
 from csl._formulas.nodes import Cumulative, Instantaneous, Probability, Reward, Until
 from csl._specification import Setting
@@ -14,23 +15,35 @@ class Roles:
     """What it costs to change each constant. Each of these sets includes the one before."""
 
     def __init__(self, net: Net, formulas: Iterable[Expression]) -> None:
-        def with_origins(names: set[str]) -> set[str]:
-            return {constant.name for constant in dependencies_first(net, names)}
+        self._net, self._formulas = net, list(formulas)
 
-        self.structure = with_origins(structural_names(net))
+    @cached_property
+    def structure(self) -> set[str]:
         """A new exploration."""
-        self.chain = with_origins(names_in((net.root, net.rewards, net.initial_condition)))
+        return self._with_origins(structural_names(self._net))
+
+    @cached_property
+    def chain(self) -> set[str]:
         """New rates on the same graph."""
-        if net.template:
-            self.chain |= net.template.constants
-        self.solution = self.chain | with_origins(names_in(tuple(_solved_parts(list(formulas)))))
+        net = self._net
+        names = self._with_origins(names_in((net.root, net.rewards, net.initial_condition)))
+        return names | net.template.constants if net.template else names
+
+    @cached_property
+    def solution(self) -> set[str]:
         """A new solution on the same chain. The other constants only set horizons and bounds."""
+        return self.chain | self._with_origins(names_in(tuple(_solved_parts(self._formulas.copy()))))
+
+    def _with_origins(self, names: set[str]) -> set[str]:
+        return {constant.name for constant in dependencies_first(self._net, names)}
 
     def batches(self, settings: Sequence[Setting], *, small: bool) -> list[list[int]]:
         """The settings' numbers, in groups that share a chain, or if `small` a solution.
 
         Groups that share a graph come in a row, so that it is explored once.
         """
+        if len(settings) == 1:  # Finding the roles takes a walk over the whole net.
+            return [[0]]
         graphs: dict[Hashable, dict[Hashable, dict[Hashable, list[int]]]] = {}
         for number, setting in enumerate(settings):
             chains = graphs.setdefault(key_of(setting, self.structure), {})

@@ -1,6 +1,6 @@
 """Checking properties over many settings of the constants."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -58,7 +58,7 @@ class BatchChecker:
         resolved = [attempt(specification.resolve, asked) for asked in properties]
         self.roles = Roles(specification.net, [one for one in resolved if isinstance(one, Expression)])
         self._spaces: Spaces | None = None
-        self._chain: Hashable = None
+        self._setting: Setting = {}
 
     def __call__(self, batch: _Batch) -> list[Result]:
         return list(self.results(batch))
@@ -86,12 +86,12 @@ class BatchChecker:
 
     def _spaces_for(self, setting: Setting) -> Spaces:
         self._specification = self._specification.at(setting)
-        bound, chain = bind(self._specification.net, setting), key_of(setting, self.roles.chain)
+        bound = bind(self._specification.net, setting)
         if self._spaces is None:
             self._spaces = Spaces(bound, self._specification.explicit)
-        elif chain != self._chain:
+        elif key_of(setting, self.roles.chain) != key_of(self._setting, self.roles.chain):
             self._spaces = self._spaces.rebound(bound)
-        self._chain = chain
+        self._setting = dict(setting)
         return self._spaces
 
 

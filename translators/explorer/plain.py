@@ -1,6 +1,8 @@
 """The search in plain Python: quick to start, and generic in its numbers."""
 
 from copy import copy
+from functools import reduce
+from operator import add
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,8 +17,8 @@ from translators.semantics.weights import Outcomes
 _SLICE_SECONDS = 0.02
 _SECONDS_PER_GUARD, _SECONDS_PER_FIRING = 2.5e-7, 5e-6
 
-_Firings: TypeAlias = list[tuple[Enabled, Outcomes, list[int]]]
-"""Each enabled activity with its outcomes and their targets."""
+_Firings: TypeAlias = tuple[list[Enabled], list[Outcomes], list[int]]
+"""The enabled activities, the outcomes of each, and the targets of all those."""
 
 
 class PlainSearch:
@@ -83,18 +85,16 @@ class PlainSearch:
         other = copy(self)
         other.stepper = stepper
         other._clear_rows()
-        for node, firings in self._firings.items():
-            earned = stepper.nothing_earned()
-            renewed = []
-            for enabled, old_outcomes, targets in firings:
-                outcomes = stepper.outcomes(enabled, earned)
-                if len(outcomes) != len(old_outcomes):
+        for node, (activities, old_outcomes, targets) in self._firings.items():
+            earned, rates = stepper.nothing_earned(), []
+            for enabled, old in zip(activities, old_outcomes, strict=True):
+                if len(new := stepper.outcomes(enabled, earned)) != len(old):
                     return None
-                for new, old in zip(outcomes, old_outcomes, strict=True):
-                    if new[1] != old[1]:
+                for position, (rate, cases) in enumerate(new):
+                    if cases != old[position][1]:
                         return None
-                renewed.append((enabled, outcomes, targets))
-            other._add_row(node, renewed, earned)
+                    rates.append(rate)
+            other._add_row(node, targets, rates, earned)
         return other
 
     def marking(self, node: int) -> Marking:
@@ -129,34 +129,31 @@ class PlainSearch:
         self._earned: list[Any] = []
 
     def _expand(self, node: int) -> None:
-        stepper, node_of = self.stepper, self.node_of
-        earned = stepper.nothing_earned()
-        firings: _Firings = []
-        for enabled in stepper.enabled(self._markings[node], self._flags[node] == IS_VANISHING):
-            outcomes = stepper.outcomes(enabled, earned)
-            targets = []
-            for _, cases in outcomes:
-                targets.append(node_of(stepper.fire(enabled, cases)))
-            firings.append((enabled, outcomes, targets))
-            self._fired += len(targets)
-        self._add_row(node, firings, earned)
-        self._firings[node] = firings
+        stepper, known = self.stepper, self._nodes.get
+        activities = stepper.enabled(self._markings[node], self._flags[node] == IS_VANISHING)
+        earned, all_outcomes, targets, rates = stepper.nothing_earned(), [], [], []
+        for enabled in activities:
+            all_outcomes.append(outcomes := stepper.outcomes(enabled, earned))
+            for rate, cases in outcomes:
+                target = known(marking := stepper.fire(enabled, cases))
+                targets.append(self.node_of(marking) if target is None else target)
+                rates.append(rate)
+        self._fired += len(targets)
+        self._add_row(node, targets, rates, earned)
+        self._firings[node] = activities, all_outcomes, targets
         self._flags[node] |= IS_CLOSED
 
-    def _add_row(self, node: int, firings: _Firings, earned: list[Any]) -> None:
+    def _add_row(self, node: int, targets: list[int], rates: list[Any], earned: list[Any]) -> None:
+        if rates:
+            self.stepper.check_total(reduce(add, rates), self._markings[node])
         row: dict[int, Any] = {}
-        count = 0
-        total = self.stepper.numbers.literal(0)
-        for _, outcomes, targets in firings:
-            count += len(targets)
-            for number, target in enumerate(targets):
-                rate = outcomes[number][0]
-                row[target] = row[target] + rate if target in row else rate
-                total += rate
-        self.stepper.check_total(total, self._markings[node])
-        targets, self._merged = sorted(row), max(self._merged, count - len(row))
-        self._targets += targets
-        self._rates += map(row.__getitem__, targets)
+        for position, target in enumerate(targets):
+            row[target] = row[target] + rates[position] if target in row else rates[position]
+        if len(row) < len(targets):
+            self._merged = max(self._merged, len(targets) - len(row))
+        for target in sorted(row):
+            self._targets.append(target)
+            self._rates.append(row[target])
         self._earned += earned
         self._expanded.append(node)
         self._offsets.append(len(self._targets))

@@ -26,6 +26,7 @@ from translators.expressions.nodes import (
     Op,
     Reduction,
 )
+from translators.expressions.traversal import branches_of, with_branches
 from translators.text.errors import InputError, UnsupportedError
 from translators.text.limits import MAX_ITERATIONS
 from translators.text.source import Source, Span
@@ -105,8 +106,8 @@ def with_index(tree: Tree, variable: str, value: int) -> Tree:
             return node
         if isinstance(node, IndexRange) and node.variable == variable:
             raise InputError(f"'{variable}' is already the index of a range around this one", node.span)
-        changed = {key: new for key, old in vars(node).items() if (new := bound(old)) is not old}
-        return type(node)(**{**vars(node), **changed}) if changed else node
+        branches = branches_of(node)
+        return node if (changed := bound(branches)) is branches else with_branches(node, changed)
 
     return bound(tree)
 

@@ -186,6 +186,7 @@ def _fallback(kind: Type, filtered: Closure, exact: Closure) -> Closure:
 _LAZY: dict[object, Callable[..., Closure]] = {
     Op.AND: _conjunction,
     Op.OR: _disjunction,
+    Op.NOT: lambda operand: lambda frame: not operand(frame),
     Op.IMPLIES: lambda premise, conclusion: lambda frame: not premise(frame) or conclusion(frame),
     Op.IF: conditional,
     Form.FILTERED_SUM: _filtered_sum,

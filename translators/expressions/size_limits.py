@@ -1,8 +1,7 @@
 """Holding trees to the limits on depth and size."""
 
-from collections.abc import Sequence
-
 from translators.expressions.nodes import Apply, Literal, Located, Name
+from translators.expressions.traversal import branches_of
 from translators.text.limits import MAX_DEPTH, MAX_NODES, too_deep, too_large
 
 _LEAVES = (Name, Literal)
@@ -63,11 +62,13 @@ class SizeLimits:
         return depth, size
 
 
-def _children(node: Located) -> Sequence[Located]:
+def _children(node: Located) -> list[Located]:
     found = []
-    for value in vars(node).values():
-        if isinstance(value, Located):
+    for value in branches_of(node):
+        if type(value) is tuple:
+            for item in value:
+                if isinstance(item, Located):
+                    found.append(item)
+        elif isinstance(value, Located):
             found.append(value)
-        elif isinstance(value, tuple):
-            found += [item for item in value if isinstance(item, Located)]
     return found

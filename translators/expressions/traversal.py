@@ -1,34 +1,48 @@
 """Walks that work on any tree of frozen dataclasses and tuples: expressions, formulas and nets."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
+from functools import cache
+from operator import attrgetter
 from typing import Any, TypeVar
 
 from translators.expressions.nodes import Apply, Expression, Literal, Located, Name
 
 Tree = TypeVar("Tree")
 
+_BRANCHING = (Located, tuple)
 
-_BRANCH_NAMES: dict[type, tuple[str, ...]] = {}
 
-
+@cache
 def _branch_names(kind: type) -> tuple[str, ...]:
-    if kind not in _BRANCH_NAMES:
-        _BRANCH_NAMES[kind] = tuple(field.name for field in fields(kind) if field.name != "span")
-    return _BRANCH_NAMES[kind]
+    return tuple(field.name for field in fields(kind) if field.name != "span")
+
+
+class _BranchGetters(dict[type, Callable[[Any], tuple[Any, ...]]]):
+    """By class of node. `vars` would do, but it slows every later reading of the node's fields."""
+
+    def __missing__(self, kind: type) -> Callable[[Any], tuple[Any, ...]]:
+        names = _branch_names(kind)
+        get = attrgetter(*names) if names else None
+        self[kind] = get if get and len(names) > 1 else lambda node: (get(node),) if get else ()
+        return self[kind]
+
+
+_GETTERS = _BranchGetters()
 
 
 def branches_of(tree: object) -> Sequence[Any]:
     """What a node or a tuple holds, operators and names included."""
     if isinstance(tree, Located):
-        return [getattr(tree, name) for name in _branch_names(type(tree))]
+        return _GETTERS[type(tree)](tree)
     return tree if isinstance(tree, tuple) else ()
 
 
 def with_branches(tree: Any, branches: Sequence[Any]) -> Any:
     if isinstance(tree, tuple):
         return tuple(branches)
-    return replace(tree, **dict(zip(_branch_names(type(tree)), branches, strict=True)))
+    kind: type = type(tree)
+    return kind(**dict(zip(_branch_names(kind), branches, strict=True)), span=tree.span)
 
 
 def walk(tree: object) -> Iterator[Located]:
@@ -45,7 +59,7 @@ def walk(tree: object) -> Iterator[Located]:
             if type(node) is Apply:
                 pending += node.operands[::-1]
             elif type(node) is not Name and type(node) is not Literal:
-                pending += [getattr(node, name) for name in _branch_names(type(node))[::-1]]
+                pending += _GETTERS[type(node)](node)[::-1]
 
 
 def names_in(tree: object) -> set[str]:
@@ -60,7 +74,7 @@ def names_in(tree: object) -> set[str]:
             pending += node
         elif kind is not Literal and isinstance(node, Located) and id(node) not in seen:
             seen.add(id(node))
-            pending += node.operands if type(node) is Apply else vars(node).values()
+            pending += node.operands if type(node) is Apply else _GETTERS[kind](node)
     return names
 
 
@@ -70,12 +84,9 @@ def map_expressions(tree: Tree, change: Callable[[Expression], Expression]) -> T
     def branch(value: Any) -> Any:
         return change(value) if isinstance(value, Expression) else map_expressions(value, change)
 
-    node: Any = tree
-    if isinstance(node, tuple):
-        node = tuple(branch(item) for item in node)
-    elif isinstance(node, Located):
-        node = replace(node, **{name: branch(getattr(node, name)) for name in _branch_names(type(node))})
-    return node
+    if isinstance(tree, _BRANCHING):
+        return with_branches(tree, [branch(value) for value in branches_of(tree)])
+    return tree
 
 
 def substitute(tree: Tree, meanings: Mapping[str, Expression]) -> Tree:

@@ -9,6 +9,8 @@ from translators.expressions.traversal import names_in, walk
 from translators.net.nodes import Activity, Assign, Constant, Delay, Instant, Net, Update, Variable
 from translators.text.errors import InputError
 
+_WRITES = frozenset([Assign, Update])
+
 
 def variables_of(net: Net) -> list[Variable]:
     return [variable for part in net.root.parts() for variable in part.variables]
@@ -60,7 +62,7 @@ def enabling_of(activity: Activity) -> Expression:
 
 def writes_in(tree: object) -> dict[str, Assign | Update]:
     """The last statement that writes each variable."""
-    if isinstance(tree, tuple) and all(type(node) in (Assign, Update) for node in tree):
+    if isinstance(tree, tuple) and _WRITES.issuperset(map(type, tree)):
         return {node.variable: node for node in tree}
     return {node.variable: node for node in walk(tree) if isinstance(node, Assign | Update)}
 

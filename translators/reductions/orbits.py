@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from translators.expressions.nodes import Name
 from translators.reductions.shapes import VARIABLE, Shapes
+from translators.reductions.slicing import connected
 
 _MOST_ROUNDS = 64
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -82,5 +82,7 @@ def _pieces(colours: NDArray, parents: NDArray, children: NDArray) -> NDArray:
         | common[children]
         | (has_siblings(parents, children) & has_siblings(children, parents))
     )
-    graph = sparse.csr_array((np.ones(kept.sum()), (parents[kept], children[kept])), shape=(size, size))
-    return sparse.csgraph.connected_components(graph, directed=False)[1]
+    pieces = np.arange(size)
+    for piece in connected(zip(parents[kept].tolist(), children[kept].tolist(), strict=True)):
+        pieces[piece] = min(piece)
+    return np.unique(pieces, return_inverse=True)[1]

@@ -5,17 +5,17 @@ Balbo, 1984). Equal copies fire as one, at the sum of their rates (Sanders and M
 """
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Hashable, Sequence
 from operator import itemgetter
 from typing import Any, TypeAlias
 
 from ctmc.control.frozen import frozen
+from translators.expressions.building import conjuncts_of
 from translators.expressions.closures import Closure, Closures, Frame
 from translators.expressions.nodes import Expression, Type
-from translators.semantics.effects import ActivityEffect, Cases
+from translators.semantics.effects import Cases, Effects
 from translators.semantics.structure import Block, Marking, Structure
-from translators.semantics.weights import ActivityWeights, Numbers, Outcomes
+from translators.semantics.weights import ActivityWeights, Numbers, Outcomes, literal_rates
 from translators.text.errors import InputError
 from translators.text.garbage_collection import collection_paused
 
@@ -52,8 +52,11 @@ class Stepper:
         self.stop = [structure.lowering.term(expression, Type.BOOL) for expression in stop]
         self.classifies = bool(stop or structure.priorities)
         self._stop_tests = [self._closures.of(term) for term in self.stop]
-        self._effects: dict[int, ActivityEffect] = {}
+        self._effects = Effects(structure, self._closures)
         self._weights: dict[int, ActivityWeights] = {}
+        self._shared_weights: dict[Hashable, ActivityWeights] = {}
+        self._zero = self.numbers.literal(0)
+        self._levels: list[_Guards] = []
         self.guards_tested = 0
 
     def classify(self, marking: Marking) -> int:
@@ -72,7 +75,8 @@ class Stepper:
         """The timed activities, or the instantaneous ones of the highest priority that has any."""
         frame = self.structure.frame(marking)
         found: list[Enabled] = []
-        for guards in self._levels[:-1] if vanishing else self._levels[-1:]:
+        levels = self._levels or self._build_levels()
+        for guards in levels[:-1] if vanishing else levels[-1:]:
             self._collect(guards, frame, 1, found)
             if found:
                 break
@@ -92,14 +96,14 @@ class Stepper:
 
     def fire(self, enabled: Enabled, cases: Cases) -> Marking:
         try:
-            return self._effect(enabled[0]).fire(enabled[1], cases)
+            return self._effects.fire(enabled[0], enabled[1], cases)
         except InputError as error:
             raise self.blame(error, enabled[0], enabled[1]) from None
 
     def successors(self, marking: Marking, vanishing: bool) -> list[tuple[Enabled, Cases, Marking]]:
         """Every firing, with all checks made."""
         earned = self.nothing_earned()
-        found, total = [], self.numbers.literal(0)
+        found, total = [], self._zero
         for enabled in self.enabled(marking, vanishing):
             for rate, cases in self.outcomes(enabled, earned):
                 found.append((enabled, cases, self.fire(enabled, cases)))
@@ -116,7 +120,7 @@ class Stepper:
             frame[block.slots.stop] = position = like[1][block.slots.stop]
             frame[block.slots] = frame[structure.slots[block.name]][position][1]
         rivals: list[Enabled] = []
-        for priority, guards in zip(structure.priorities, self._levels, strict=False):
+        for priority, guards in zip(structure.priorities, self._levels or self._build_levels(), strict=False):
             if step.priority is None or priority > step.priority:
                 self._collect(guards, structure.frame(marking), 1, rivals)
         if rivals or (step.priority is None and any(test(frame) for test in self._stop_tests)):
@@ -124,14 +128,19 @@ class Stepper:
         if not self._closures.of(step.enabling)(frame):
             return None
         weights = self.weights_of(number)
-        possible = any(taken == cases for _, taken in weights.outcomes(frame, like[2]))
-        return self._effect(number).fire(frame, cases) if possible else None
+        possible = any(taken == cases for _, taken in weights.evaluate(frame, like[2]))
+        return self._effects.fire(number, frame, cases) if possible else None
 
     def weights_of(self, number: int) -> ActivityWeights:
-        if number not in self._weights:
+        if (weights := self._weights.get(number)) is None:
             step = self.structure.steps[number]
-            self._weights[number] = ActivityWeights(step, self.structure, self._closures, self.numbers)
-        return self._weights[number]
+            rates = literal_rates(step, self.structure)
+            if (weights := self._shared_weights.get(rates)) is None:
+                weights = ActivityWeights(step, self.structure, self._closures, self.numbers)
+                if rates is not None:
+                    self._shared_weights[rates] = weights
+            self._weights[number] = weights
+        return weights
 
     def blame(self, error: InputError, number: int, frame: Frame) -> InputError:
         """The error, with the activity and the marking in which it arose."""
@@ -144,50 +153,48 @@ class Stepper:
         return InputError(cause, error.span or step.activity.span, error.hint)
 
     def nothing_earned(self) -> list[Any]:
-        return [self.numbers.literal(0)] * len(self.structure.earning)
+        return [self._zero] * len(self.structure.earning)
 
     def check_total(self, total: Any, marking: Marking) -> None:
         if not self.numbers.approximate(total) < math.inf:
             where = self.structure.describe(marking)
             raise InputError(f"the rates in marking {where} sum to infinity", self.structure.bound.net.span)
 
-    def _effect(self, number: int) -> ActivityEffect:
-        if number not in self._effects:
-            self._effects[number] = ActivityEffect(
-                self.structure.steps[number], self.structure, self._closures
-            )
-        return self._effects[number]
-
-    @cached_property
     @collection_paused()
-    def _levels(self) -> list[_Guards]:
+    def _build_levels(self) -> list[_Guards]:
         """By falling priority, the timed activities last."""
-        own: dict[tuple[int | None, str], list[tuple[int, Closure]]] = {}
-        for number, step in enumerate(self.structure.steps):
-            own.setdefault((step.priority, step.block.name), []).append(
-                (number, self._closures.of(step.enabling))
-            )
+        structure = self.structure
+        own: dict[tuple[int | None, Block], list[int]] = {}
+        for number, step in enumerate(structure.steps):
+            own.setdefault((step.priority, step.block), []).append(number)
+
+        def test(number: int, looked_up: int = -1) -> tuple[int, Closure]:
+            """Nothing is left to test of a guard that has just one conjunct for each variable looked up."""
+            step = structure.steps[number]
+            is_decided = len(conjuncts_of(step.condition)) == looked_up
+            return number, _always if is_decided else self._closures.of(step.enabling)
 
         def guards(priority: int | None, block: Block) -> _Guards:
-            inner = [(self.structure.slots[c.name], c.slots, guards(priority, c)) for c in block.children]
+            inner = [(structure.slots[c.name], c.slots, guards(priority, c)) for c in block.children]
             needed = [
                 replica for replica in inner if replica[2].own or replica[2].indexed or replica[2].inner
             ]
-            tests = own.get((priority, block.name), [])
-            groups, rest = self.structure.guard_index([self.structure.steps[number] for number, _ in tests])
+            numbers = own.get((priority, block), [])
+            groups, rest = structure.guard_index([structure.steps[number] for number in numbers])
             indexed = [
                 (
-                    itemgetter(*(self.structure.slots[name] for name in group.variables)),
+                    itemgetter(*(structure.slots[name] for name in group.variables)),
                     {
-                        key if key[1:] else key[0]: [tests[p] for p in each]
+                        key if key[1:] else key[0]: [test(numbers[p], len(key)) for p in each]
                         for key, each in group.members.items()
                     },
                 )
                 for group in groups
             ]
-            return _Guards([tests[position] for position in rest], indexed, needed)
+            return _Guards([test(numbers[position]) for position in rest], indexed, needed)
 
-        return [guards(priority, self.structure.root) for priority in [*self.structure.priorities, None]]
+        self._levels = [guards(priority, structure.root) for priority in [*structure.priorities, None]]
+        return self._levels
 
     def _collect(self, guards: _Guards, frame: Frame, copies: int, found: list[Enabled]) -> None:
         tests = guards.own
@@ -206,3 +213,7 @@ class Stepper:
                 inner[local_slots] = local
                 inner[local_slots.stop] = position
                 self._collect(inner_guards, inner, copies * count, found)
+
+
+def _always(frame: Frame) -> bool:
+    return True

@@ -1,18 +1,17 @@
 """How far the rates and impulses that the firings give may be from those as written."""
 
 import math
+from typing import NamedTuple
 
-from ctmc.control.frozen import frozen
 from translators.expressions.nodes import Type
 from translators.expressions.terms import Term
 from translators.semantics.structure import ScopedActivity, Structure
-from translators.semantics.weights import rate_of, remainder_of
+from translators.semantics.weights import literal_rates, rate_of, remainder_of
 
 _LEAST_NORMAL_EXPONENT, _GREATEST_EXPONENT = -1022, 1023
 
 
-@frozen
-class FiringErrors:
+class FiringErrors(NamedTuple):
     """Bounds for any one firing."""
 
     rate: int = 0
@@ -26,7 +25,8 @@ class FiringErrors:
 
 def firing_errors(structure: Structure) -> FiringErrors:
     """Of the firings that have been evaluated so far."""
-    each = [vars(_errors(structure, step)).values() for step in structure.steps]
+    distinct = {literal_rates(step, structure) or step: step for step in structure.steps}
+    each = [_errors(structure, step) for step in distinct.values()]
     return FiringErrors(*map(max, zip(*each, strict=True)))
 
 
@@ -55,9 +55,10 @@ def _errors(structure: Structure, step: ScopedActivity) -> FiringErrors:
 
 def _worst(terms: list[Term]) -> tuple[int, int, int]:
     """The most roundings, the least exponent and the greatest."""
-    accuracies = [term.accuracy for term in terms if term.accuracy is not None]
-    return (
-        max((accuracy.roundings for accuracy in accuracies), default=0),
-        min((accuracy.exponents[0] for accuracy in accuracies), default=0),
-        max((accuracy.exponents[1] for accuracy in accuracies), default=0),
-    )
+    roundings = least = greatest = 0
+    for term in terms:
+        if term.accuracy is not None:
+            low, high = term.accuracy.exponents
+            roundings = max(roundings, term.accuracy.roundings)
+            least, greatest = min(least, low), max(greatest, high)
+    return roundings, least, greatest

@@ -7,7 +7,6 @@ are sorted by local marking and equal ones merged; copies that are kept apart ha
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, TypeAlias
 
 from ctmc.control.frozen import frozen
@@ -85,7 +84,7 @@ class ScopedActivity:
     """The conjunction that enables it."""
     lowering: Lowering
 
-    @cached_property
+    @property
     def enabling(self) -> Term:
         return self.lowering.term(self.condition, Type.BOOL)
 
@@ -116,6 +115,7 @@ class Structure:
             self._step(activity, block) for block in self.root.blocks() for activity in block.part.activities
         ]
         self.priorities = sorted({s.priority for s in self.steps if s.priority is not None}, reverse=True)
+        self._guard_indexes: dict[tuple[ScopedActivity, ...], tuple[list[GuardGroup], list[int]]] = {}
         known = self.types.keys() | bound.constants.keys()
         self.earning = [
             position
@@ -143,7 +143,10 @@ class Structure:
 
     def guard_index(self, steps: Sequence[ScopedActivity]) -> tuple[list[GuardGroup], list[int]]:
         """Plain and compiled code both try the steps in this order, and so number the states alike."""
-        return index_guards([step.condition for step in steps], self.types, self.bound.constants)
+        if (key := tuple(steps)) not in self._guard_indexes:
+            conditions = [step.condition for step in steps]
+            self._guard_indexes[key] = index_guards(conditions, self.types, self.bound.constants)
+        return self._guard_indexes[key]
 
     def frame(self, marking: Marking) -> list[Any]:
         return [*marking, *[0] * (self.frame_size - len(marking))]
@@ -218,8 +221,8 @@ class Structure:
         return lower, upper
 
     def _step(self, activity: Activity, block: Block) -> ScopedActivity:
-        conjuncts = tuple(conjuncts_of(enabling_of(activity)))
-        condition = conjuncts[0] if len(conjuncts) == 1 else Apply(Op.AND, conjuncts)
+        conjuncts = conjuncts_of(enabling_of(activity))
+        condition = conjuncts[0] if len(conjuncts) == 1 else Apply(Op.AND, tuple(conjuncts))
         timing = activity.timing
         priority = self._integer(timing.priority) if isinstance(timing, Instant) else None
         return ScopedActivity(activity, block, priority, condition, self.lowering)

@@ -3,7 +3,7 @@
 import logging
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
 from fractions import Fraction
 from functools import partial
 from typing import Any, TypeAlias
@@ -11,9 +11,21 @@ from typing import Any, TypeAlias
 from ctmc.control.frozen import frozen
 from translators.expressions.closures import Closure, Closures, Frame
 from translators.expressions.lowering import Lowering
-from translators.expressions.nodes import ONE, TRUE, ZERO, Apply, Expression, Op, Type
+from translators.expressions.nodes import (
+    ONE,
+    TRUE,
+    ZERO,
+    Aggregate,
+    Apply,
+    Expression,
+    Literal,
+    Name,
+    Op,
+    Type,
+)
 from translators.expressions.reals import SMALLEST
 from translators.expressions.terms import Term
+from translators.expressions.traversal import walk
 from translators.net.nodes import Activity, Choice, Exponential, Instant
 from translators.semantics.arithmetic import Arithmetic, FieldClosures
 from translators.semantics.effects import Cases
@@ -25,6 +37,7 @@ PROBABILITY_TOLERANCE = 1e-9
 """How far from 1 the probabilities of a choice may sum."""
 NOTICEABLE_SUM = 2.0**-44
 """How far from 1 they must sum in a marking for a warning. Doubles can tell that much."""
+_FEW_EVALUATIONS, _MOST_REMEMBERED = 4, 2_000
 
 Outcomes: TypeAlias = list[tuple[Any, Cases]]
 """The rate, or instant weight, of each way to fire."""
@@ -50,6 +63,26 @@ def rate_of(activity: Activity) -> Expression:
     timing = activity.timing
     assert isinstance(timing, Exponential | Instant)
     return timing.rate if isinstance(timing, Exponential) else timing.weight
+
+
+def literal_rates(step: ScopedActivity, structure: Structure) -> Hashable:
+    """Equal for steps that have the same outcomes, if positive literals alone decide those. Else None.
+
+    A generated model has thousands of commands, and few rates.
+    """
+    activity, rate = step.activity, rate_of(step.activity)
+    if type(rate) is not Literal or rate.value.numerator <= 0 or structure.impulses_of(activity):
+        return None
+    key: list[object] = [step.block, step.priority, rate.value]
+    for choice in activity.choices:
+        key.append(None)
+        for case in choice.cases:
+            if choice.probabilistic or case.guard is not TRUE or case.name is not None:
+                return None
+            if type(case.weight) is not Literal or case.weight.value.numerator <= 0:
+                return None
+            key.append(case.weight.value)
+    return tuple(key)
 
 
 def remainder_of(choice: Choice) -> Expression:
@@ -91,7 +124,9 @@ class ActivityWeights:
         self._closures = closures
         self._numbers = numbers
         self._varies = False
-        self._known: dict[int, Outcomes] = {}
+        self._known: dict[Hashable, Outcomes] = {}
+        self._evaluations = 0
+        self._values_read: Callable[[Frame], Hashable] | None = None
         self._noun = "rate" if step.priority is None else "weight"
         self._warned: set[int] = set()
         self._choices = [self._choice(choice) for choice in activity.choices]
@@ -105,17 +140,24 @@ class ActivityWeights:
 
     def outcomes(self, frame: Frame, copies: int) -> Outcomes:
         """For `copies` equal copies together. None has rate 0."""
+        key: Hashable = copies
         if self._varies:
-            return self._outcomes(frame, copies)
-        if copies not in self._known:
-            self._known[copies] = self._outcomes(frame, copies)
-        return self._known[copies]
+            if self._values_read is None:
+                self._evaluations += 1
+                if self._evaluations <= _FEW_EVALUATIONS:
+                    return self.evaluate(frame, copies)
+                self._values_read = operator.itemgetter(*set(self._slots_read()))
+            key = copies, self._values_read(frame)
+        if (outcomes := self._known.get(key)) is None:
+            outcomes = self.evaluate(frame, copies)
+            if len(self._known) < _MOST_REMEMBERED:
+                self._known[key] = outcomes
+        return outcomes
 
     def earn(self, frame: Frame, outcomes: Outcomes, earned: list[Any]) -> None:
         """Add rate times impulse to each column of `earned`."""
         for rate, cases in outcomes:
-            by_case = (self._case_impulses[choice][case] for choice, case in enumerate(cases))
-            for impulses in (self._impulses, *by_case):
+            for impulses in (self._impulses, *map(operator.getitem, self._case_impulses, cases)):
                 for column, guard, value, impulse in impulses:
                     if guard(frame):
                         earned[column] += rate * (amount := value(frame))
@@ -123,7 +165,8 @@ class ActivityWeights:
                             cause = f"the impulse reward {amount} at {self._noun} {rate} is not finite"
                             raise InputError(cause, impulse.value.span or impulse.span)
 
-    def _outcomes(self, frame: Frame, copies: int) -> Outcomes:
+    def evaluate(self, frame: Frame, copies: int) -> Outcomes:
+        """As `outcomes`, which remembers them by the values that they depend on."""
         numbers = self._numbers
         rate = self._rate(frame)
         if numbers.is_zero(rate):
@@ -140,6 +183,13 @@ class ActivityWeights:
             if not numbers.approximate(rate) < math.inf:
                 raise InputError(f"the {self._noun} is {rate} once its factors are multiplied")
         return [outcome for outcome in outcomes if not numbers.is_zero(outcome[0])]
+
+    def _slots_read(self) -> Iterator[int]:
+        cases = [(case.guard, case.weight) for choice in self._activity.choices for case in choice.cases]
+        for node in walk((rate_of(self._activity), *cases)):
+            name = node.name if type(node) is Name else node.replica if type(node) is Aggregate else ""
+            if name in self._structure.slots:
+                yield self._structure.slots[name]
 
     def _times(self, rate: Any, weight: Any) -> Any:
         """A product that underflows stays positive, so that the graph keeps its edge."""
