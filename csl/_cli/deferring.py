@@ -1,4 +1,4 @@
-"""scipy's import touches every submodule of numpy. Two that no command uses take a tenth of a small check."""
+"""scipy's import touches every submodule of numpy. Those that few commands use wait until they are used."""
 
 from importlib import import_module
 from types import ModuleType
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-_UNUSED = ("f2py", "testing")
+_UNUSED = ("ctypeslib", "f2py", "fft", "ma", "polynomial", "random", "testing")
 
 
 class _DeferredModule(ModuleType):

@@ -13,8 +13,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 from numba.np.arrayobj import populate_array
 
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-_BARE = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_BARE = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INLINED = {**_BARE, "forceinline": True}
 _WORD = ir.IntType(64)
 _DATA, _SHAPE, _STRIDES = (object.__basicsize__ // 8 + word for word in (0, 2, 3))
 """Words of numpy's `PyArrayObject`, whose layout is a part of its binary interface."""
@@ -27,7 +27,8 @@ def lowered(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[s
     numba's calling convention.
     """
     _register_helpers(function, set())
-    body, kinds, results = numba.njit(**_BARE)(function), numba.typeof(arguments), []
+    body, kinds = numba.njit(**_BARE)(function), numba.typeof(arguments)
+    results: list[str] = []
 
     @intrinsic
     def unpacked(typing: Any, words: Any) -> Any:
@@ -103,7 +104,7 @@ def _register_helpers(function: Callable[..., Any], seen: set[Any]) -> None:
 @cache
 def _register(helper: Any) -> None:
     if hasattr(helper, "is_inlined"):
-        register_jitable(**_OPTIONS, forceinline=True)(helper)
+        register_jitable(**_INLINED)(helper)
     if not hasattr(helper, "emits"):
         return
 
@@ -115,8 +116,7 @@ def _register(helper: Any) -> None:
 
         return getattr(types, helper.emits)(arguments), generate
 
-    options = {**_OPTIONS, "forceinline": True}
-    overload(helper, jit_options=options)(lambda *arguments: lambda *arguments: emitted(arguments))
+    overload(helper, jit_options=_INLINED)(lambda *arguments: lambda *arguments: emitted(arguments))
 
 
 def _operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:
