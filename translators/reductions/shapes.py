@@ -1,7 +1,7 @@
 """Numbering trees so that those with one number mean the same (hash consing)."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import TypeAlias
 
 from translators.expressions.nodes import Apply, Expression, Literal, Located, Name, Op
 from translators.expressions.traversal import branches_of
@@ -12,10 +12,8 @@ _COMMUTATIVE = {*_ASSOCIATIVE, Op.EQUAL, Op.UNEQUAL, Op.IFF}
 VARIABLE = "variable"
 
 
-class Shape(NamedTuple):
-    label: Hashable
-    children: tuple[int, ...] = ()
-    ordered: bool = True
+Shape: TypeAlias = tuple[Hashable, tuple[int, ...], bool]
+"""A label, the numbers of the children, and whether their order matters."""
 
 
 def operands_of(node: Expression, op: Op) -> Iterator[Expression]:
@@ -45,37 +43,40 @@ class Shapes:
     def _number(
         self, tree: object, renamed: Mapping[str, Hashable], done: dict[int, tuple[object, int]]
     ) -> int:
-        def numbers(*branches: object) -> tuple[int, ...]:
-            return tuple([self._number(branch, renamed, done) for branch in branches])
-
-        if id(tree) in done:
-            return done[id(tree)][1]
+        if known := done.get(id(tree)):
+            return known[1]
+        branches: Iterable[object] = ()
+        label: Hashable
+        children, ordered = [], True
         match tree:
-            case Name(name) if (constant := self._constants.get(name)) is not None:
-                shape = Shape((constant.type, None if constant.value else name), (self.of(constant.value),))
-            case Name(name):
-                shape = Shape((VARIABLE, renamed.get(name, name)))
+            case Apply():
+                label = op = Op.ADD if tree.op is Op.SUBTRACT else tree.op
+                branches = operands_of(tree, op) if op in _ASSOCIATIVE else tree.operands
+                ordered = op not in _COMMUTATIVE
+            case Name() if (constant := self._constants.get(tree.name)) is not None:
+                label = constant.type, None if constant.value else tree.name
+                children.append(self.of(constant.value))
+            case Name():
+                label = VARIABLE, renamed.get(tree.name, tree.name)
             case Literal():
-                shape = Shape(tree)
-            case Apply(op, operands) if op in _COMMUTATIVE:
-                flat = operands_of(tree, op) if op in _ASSOCIATIVE else operands
-                shape = Shape(op, tuple(sorted(numbers(*flat))), ordered=False)
-            case Apply(Op.SUBTRACT):
-                shape = Shape(Op.ADD, tuple(sorted(numbers(*operands_of(tree, Op.ADD)))), ordered=False)
-            case Apply(op, operands):
-                shape = Shape(op, numbers(*operands))
-            case Assign(name, value) | Update(name, value):
-                shape = Shape(type(tree).__name__, numbers(Name(name), value))
+                label = tree
+            case tuple():
+                label, branches = "tuple", tree
+            case Assign() | Update():
+                label, branches = type(tree).__name__, (Name(tree.variable), tree.value)
             case Variable():
-                shape = Shape(tree.type, numbers(Name(tree.name), tree.initial, tree.lower, tree.upper))
+                label, branches = tree.type, (Name(tree.name), tree.initial, tree.lower, tree.upper)
             case Activity():
-                shape = Shape(Activity, numbers(tree.timing, tree.guard, tree.effect, tree.choices))
+                label, branches = Activity, (tree.timing, tree.guard, tree.effect, tree.choices)
             case ImpulseReward():
-                shape = Shape(ImpulseReward, numbers(tree.guard, tree.value, tree.case))
-            case Located() | tuple():
-                shape = Shape(type(tree).__name__, numbers(*branches_of(tree)))
+                label, branches = ImpulseReward, (tree.guard, tree.value, tree.case)
+            case Located():
+                label, branches = type(tree).__name__, branches_of(tree)
             case _:
-                shape = Shape((type(tree), tree))
+                label = type(tree), tree
+        for branch in branches:
+            children.append(self._number(branch, renamed, done))
+        shape = label, tuple(children if ordered else sorted(children)), ordered
         number = self.numbers.setdefault(shape, len(self.numbers))
         done[id(tree)] = tree, number  # Holding the tree keeps its id from being reused.
         return number

@@ -13,13 +13,14 @@ from itertools import filterfalse
 from typing import TypeVar
 
 from ctmc.control.frozen import frozen
-from translators.expressions.nodes import Aggregate, Located, Name
+from translators.expressions.nodes import Aggregate, Apply, Literal, Located, Name
 from translators.expressions.traversal import branches_of
 from translators.net.nodes import Activity, Assign, BoundNet, Part, Replica, Rewards, Update, Variable
 from translators.net.observers import is_observer
 
 Item = TypeVar("Item", bound=Hashable)
 _NOTHING: frozenset[str] = frozenset()
+_BRANCHING = (Located, tuple)
 
 
 def declared_in(replica: Replica) -> list[str]:
@@ -146,12 +147,17 @@ class Dependencies:
         """All that it mentions, and those that it writes."""
         if isinstance(tree, Name):
             return frozenset([tree.name]), _NOTHING
-        if not isinstance(tree, Located | tuple):
+        if not isinstance(tree, _BRANCHING):
             return _NOTHING, _NOTHING
         if id(tree) not in self._mentions:
-            below = [self._names(branch) for branch in branches_of(tree)]
-            written = [tree.variable] if isinstance(tree, Assign | Update) else []
-            own = [tree.replica] if isinstance(tree, Aggregate) else written
-            mentions = _NOTHING.union(own, *(names for names, _ in below))
-            self._mentions[id(tree)] = tree, mentions, _NOTHING.union(written, *(names for _, names in below))
+            writes = {tree.variable} if isinstance(tree, (Assign, Update)) else set()
+            mentions = {tree.replica} if isinstance(tree, Aggregate) else set(writes)
+            for branch in tree.operands if type(tree) is Apply else branches_of(tree):
+                if type(branch) is Name:
+                    mentions.add(branch.name)
+                elif type(branch) is not Literal and isinstance(branch, _BRANCHING) and branch:
+                    below = self._names(branch)
+                    mentions |= below[0]
+                    writes |= below[1]
+            self._mentions[id(tree)] = tree, frozenset(mentions), frozenset(writes) if writes else _NOTHING
         return self._mentions[id(tree)][1:]

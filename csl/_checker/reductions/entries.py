@@ -8,8 +8,9 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
+from csl._checker.reductions.checker import Found
 from csl._checker.reductions.decomposition import Decomposer
-from csl._checker.reductions.marginals import Found, Limit, Solve, space_of
+from csl._checker.reductions.marginals import Limit, Solve, space_of
 from csl._checker.reductions.means import METHOD, Means
 from csl._checker.reductions.part_chains import PartChain, chain_of, is_small_whole, never_turns_true
 from csl._checker.reductions.parts import Classes, IndependentPart

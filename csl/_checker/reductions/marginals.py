@@ -18,6 +18,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
+from csl._checker.reductions.checker import Found
 from csl._checker.reductions.parts import Classes
 from csl._checker.reductions.subsystems import IrreducibleError
 from csl._checker.spaces import Spaces
@@ -44,7 +45,6 @@ class Limit(Enum):
     LONG_RUN = auto()
 
 
-Found: TypeAlias = tuple[list[Enclosure], int]
 """The values of some queries, and the size of the largest chain behind them."""
 When: TypeAlias = Sequence[Fraction] | Limit
 Solve: TypeAlias = Callable[[Spaces, Sequence[Query], Options], Found]

@@ -1,7 +1,7 @@
 """Each kind of query in terms of independent parts, or else an `IrreducibleError`."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -12,18 +12,17 @@ import numpy as np
 
 from csl._checker.arithmetic import enclose_fraction
 from csl._checker.quantile import Crossing, quantile_on
-from csl._checker.reductions.checker import MANY_PARTS
+from csl._checker.reductions.checker import MANY_PARTS, Found
 from csl._checker.reductions.conditions import SEVERAL, Owners, WeightedSum
 from csl._checker.reductions.decomposition import Decomposer, reaching, with_clocks_joined
-from csl._checker.reductions.marginals import Found, Limit, Solve, When, joined, space_of
+from csl._checker.reductions.marginals import Limit, Solve, When, joined, space_of
 from csl._checker.reductions.means import METHOD, Means
 from csl._checker.reductions.part_chains import is_small_whole
 from csl._checker.reductions.periodic import ScheduledMeans, with_all_clocks
 from csl._checker.reductions.subsystems import IrreducibleError, Subsystems
-from csl._formulas.kinds import structure_of
+from csl._checker.reductions.terms import earners_of, groups_of, reward_terms
 from csl._formulas.nodes import (
     Cumulative,
-    Instantaneous,
     Interval,
     LongRun,
     MeanTime,
@@ -35,20 +34,17 @@ from csl._formulas.nodes import (
     Steady,
     Until,
 )
-from csl._formulas.substitution import substitute_constants
 from csl._formulas.times import at_horizon, horizon_of, window_of
 from ctmc import graph
 from ctmc.control.options import Options
 from ctmc.numerics import intervals
 from ctmc.numerics.arrays import Vector
 from ctmc.numerics.enclosure import Enclosure
-from translators.expressions.building import all_of, choose, total
+from translators.expressions.building import choose, total
 from translators.expressions.nodes import ONE, TRUE, ZERO, Apply, Expression, Op
 from translators.expressions.traversal import walk
 from translators.net.inspection import has_delays
-from translators.net.nodes import Activity, Exponential, ImpulseReward, RateReward, Rewards
-from translators.reductions.shapes import operands_of
-from translators.reductions.slicing import connected
+from translators.net.nodes import ImpulseReward, RateReward, Rewards
 
 _NOTHING = Enclosure.exact([0.0], (METHOD,))
 
@@ -92,7 +88,7 @@ class ByParts:
             case MeanTime(goal):
                 return self._until_reached(goal, ONE, options)
             case Reward(accumulation=accumulation) as query:
-                rates, impulses = self._rewards(query)
+                rates, impulses = reward_terms(self._dependencies, query)
                 if not isinstance(accumulation, Reach):
                     return self._reward(family, rates, impulses, options)
                 if not impulses:
@@ -103,7 +99,7 @@ class ByParts:
         """The value from one diagram alone, and the means whose `functional` it is."""
         self._last = None
         if isinstance(query, Reward) and not isinstance(query.accumulation, Reach):
-            rates, impulses = self._rewards(query)
+            rates, impulses = reward_terms(self._dependencies, query)
             if impulses:
                 raise IrreducibleError
             values, _ = self._shared([query], total(rates), options)
@@ -191,37 +187,13 @@ class ByParts:
             found = intervals.subtract(found, losses)
         return [found], means.states
 
-    def _rewards(self, query: Reward) -> tuple[list[Expression], list[ImpulseReward]]:
-        """Ground terms whose sum is the rate of reward, and the impulses that cannot be stated so."""
-        bound = self._dependencies.bound
-        structure = bound.net.rewards[structure_of(query)]
-        items, impulses = list(structure.rates), []
-        for impulse in () if isinstance(query.accumulation, Instantaneous) else structure.impulses:
-            actors = self._dependencies.performers(impulse.action)
-            simple = [
-                RateReward(
-                    all_of([one.guard, impulse.guard]), Apply(Op.MULTIPLY, (one.timing.rate, impulse.value))
-                )
-                for one in actors
-                if isinstance(one, Activity) and isinstance(one.timing, Exponential) and not one.choices
-            ]
-            if len(simple) == len(actors) and impulse.case is None:
-                items += simple
-            else:
-                impulses.append(impulse)
-        terms = [choose(item.guard, term, ZERO) for item in items for term in _summands(item.value)]
-        ground: Any = substitute_constants(Apply(Op.ADD, tuple(terms)), bound)
-        return list(ground.operands), impulses
-
     def _reward(
         self, family: Sequence[Any], rates: list[Expression], impulses: list[ImpulseReward], options: Options
     ) -> Found:
         """Means add up. What one part earns alone is its own query, and the rest takes a diagram."""
         dependencies = self._dependencies
-        earners = [dependencies.units_in((one, *dependencies.performers(one.action))) for one in impulses]
-        groups = connected(
-            [*dependencies.parts(dependencies.units_in(tuple(rates)).union(*earners)), *map(sorted, earners)]
-        )
+        earners = earners_of(dependencies, impulses)
+        groups = groups_of(dependencies, tuple(rates), earners)
         if len(groups) < 2 or not all(earners):
             raise IrreducibleError
         owners = Owners(dependencies, groups)
@@ -324,9 +296,3 @@ def _horizons(family: Sequence[Query]) -> list[Fraction]:
 
 def _one_by_one(values: Enclosure) -> list[Enclosure]:
     return [values[position : position + 1] for position in range(len(values.lower))]
-
-
-def _summands(value: Expression) -> Iterator[Expression]:
-    """A difference stays whole: the means of its sides might cancel."""
-    terms = list(operands_of(value, Op.ADD))
-    yield from [value] if any(isinstance(one, Apply) and one.op is Op.NEGATE for one in terms) else terms

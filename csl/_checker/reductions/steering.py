@@ -4,16 +4,15 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from csl._checker.reductions.checker import MANY_PARTS, Checker
-from csl._checker.reductions.entries import entries
+from csl._checker.reductions.checker import MANY_PARTS, Checker, Found
 from csl._checker.reductions.feasibility import refuse_if_too_large
-from csl._checker.reductions.marginals import Found
-from csl._checker.reductions.measures import ByParts
 from csl._checker.reductions.subsystems import IrreducibleError, Subsystems
+from csl._checker.reductions.terms import has_several_parts
 from csl._checker.spaces import Spaces
 from csl._checker.until import qualitative_values
 from csl._formulas.kinds import complement, contains, is_propositional, jumps_in, structure_of
@@ -46,7 +45,9 @@ from translators.reductions.copies import with_copies_apart
 from translators.reductions.slicing import Dependencies
 from translators.reductions.symmetry import with_counts
 from translators.text.errors import InputError
-from translators.trees.lumping import lumped
+
+if TYPE_CHECKING:
+    from csl._checker.reductions.measures import ByParts
 
 _BLIND_TO_STUTTERING = (
     *(Literal, Name, Apply, Aggregate, Circuit),
@@ -81,7 +82,6 @@ class Reductions:
     def __init__(self, dependencies: Dependencies, checker: Checker) -> None:
         self._dependencies, self._checker = dependencies, checker
         self._subsystems = Subsystems(dependencies)
-        self._by_parts = ByParts(self._subsystems, checker.solve)
         self._smaller: dict[tuple[Query, ...], tuple[str, Spaces, Sequence[Query]] | None] = {}
 
     def solve(self, family: Sequence[Query], options: Options) -> Found | None:
@@ -114,6 +114,15 @@ class Reductions:
         refuse_if_too_large(self._subsystems, query, _propositions(query), options)
         return self._on_smaller_net([query], self._checker.qualitative, options)
 
+    @cached_property
+    def _by_parts(self) -> "ByParts":
+        return self._solver_for(self._subsystems)
+
+    def _solver_for(self, subsystems: Subsystems) -> "ByParts":
+        from csl._checker.reductions.measures import ByParts  # Most nets are of one part.
+
+        return ByParts(subsystems, self._checker.solve)
+
     def _may_fit(self, states_of_a_part: int) -> bool:
         return max(states_of_a_part, 2) ** len(self._dependencies.parts()) <= _FEASIBLE_STATES
 
@@ -139,10 +148,12 @@ class Reductions:
                 return self._entries(entered, family, options)
             if apart := with_copies_apart(self._dependencies, tuple(family), pays):
                 with suppress(IrreducibleError):
-                    return ByParts(Subsystems(Dependencies(apart[0])), self._checker.solve).solve(
-                        apart[1], options
-                    )
-            return self._by_parts.solve(family, options)
+                    return self._solver_for(Subsystems(Dependencies(apart[0]))).solve(apart[1], options)
+            return (
+                self._by_parts.solve(family, options)
+                if has_several_parts(self._dependencies, first)
+                else None
+            )
         except IrreducibleError:
             return None
         except (InputError, LimitError) as failure:
@@ -153,6 +164,8 @@ class Reductions:
             return None
 
     def _entries(self, condition: Expression, family: Sequence[Query], options: Options) -> Found:
+        from csl._checker.reductions.entries import entries
+
         condition = substitute_constants(condition, self._dependencies.bound)
         dependencies = Dependencies(self._dependencies.subnet(self._dependencies.units_in(condition)))
         pays = partial(self._subsystems.has_many_counts, options=options)
@@ -207,6 +220,8 @@ class Reductions:
         if sees_ties and len(root.activities) < len(net.root.activities):
             return None
         if net.tree is not None and not any(one.impulses for one in rewards):
+            from translators.trees.lumping import lumped
+
             earning = (part for one in rewards for rate in one.rates for part in (rate.guard, rate.value))
             if (smaller := lumped(bound.net, [*_propositions(family), *earning])) is not None:
                 return "tree lumping", Spaces(replace(bound, net=smaller)), family

@@ -21,7 +21,6 @@ from translators.reductions.slicing import Dependencies
 from translators.reductions.symmetry import with_counts
 from translators.reductions.trends import Trends
 from translators.statespace.space import StateSpace
-from translators.trees.lumping import lumped
 
 SMALL_PART, LARGE_PART = 2_000, 500_000
 """States. A small part is always explored, and a large one only where its chain is needed."""
@@ -66,6 +65,8 @@ class Subsystem:
         if key not in self._observed:
             methods: tuple[str, ...] = ()
             if space is None:
+                from translators.trees.lumping import lumped
+
                 bound = self.bound
                 if smaller := lumped(bound.net, [*expressions, *filter(None, [stop])]):
                     bound, methods = replace(bound, net=smaller), ("tree lumping",)
