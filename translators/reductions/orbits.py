@@ -70,7 +70,8 @@ def _refined(colours: NDArray, parents: NDArray, children: NDArray, positions: N
 def _pieces(colours: NDArray, parents: NDArray, children: NDArray) -> NDArray:
     """An edge that is one of many alike at both its ends is left out too: there a copy reads all others."""
     size = len(colours)
-    parents, children = np.divmod(np.unique(parents * size + children), size)
+    distinct = np.unique(parents * size + children, return_index=True)[0]  # Alone, it imports numpy.ma.
+    parents, children = np.divmod(distinct, size)
 
     def has_siblings(ends: NDArray, others: NDArray) -> NDArray:
         _, kind, counts = np.unique(ends * size + colours[others], return_inverse=True, return_counts=True)
