@@ -4,7 +4,7 @@ from translators.expressions.nodes import Apply, Literal, Located, Name
 from translators.expressions.traversal import branches_of
 from translators.text.limits import MAX_DEPTH, MAX_NODES, too_deep, too_large
 
-_LEAVES = (Name, Literal)
+_LEAVES = frozenset([Name, Literal])
 _SHALLOW = 12
 """Trees as low as this are measured by recursion, which is several times as fast as a stack."""
 _SMALL = 50
@@ -46,7 +46,10 @@ class SizeLimits:
             pending.append(node)
             return depth, size
         for child in node.operands if type(node) is Apply else _children(node):
-            below, nodes = (0, 1) if type(child) in _LEAVES else self._measure(child, levels - 1, pending)
+            if type(child) in _LEAVES:
+                depth, size = depth or 1, size + 1
+                continue
+            below, nodes = self._measure(child, levels - 1, pending)
             depth, size = depth if depth > below else below + 1, size + nodes
             if len(pending) > count and levels < _SHALLOW:
                 # It gets a turn of its own, in which each child is tried once, however many are deep.

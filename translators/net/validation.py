@@ -169,7 +169,8 @@ class _Validator:
             self._typed(value, Type.DOUBLE, "a reward", inside)
 
     def _typed(self, expression: Expression, wanted: Type, role: str, inside: frozenset[str]) -> None:
-        require_type(expression, type_of(expression, self._types), wanted, role)
+        if (found := type_of(expression, self._types)) is not wanted:
+            require_type(expression, found, wanted, role)
         if self._visibility.replicas:
             self._visibility.check(expression, inside)
 

@@ -13,7 +13,7 @@ import pyparsing as pp
 
 from translators.expressions.nodes import Name
 from translators.syntax.diagnosis import syntax_error
-from translators.syntax.matching import Attempt, Matcher, attempt_of
+from translators.syntax.matching import Attempt, Matcher, attempt_of, attempts_in_turn
 from translators.syntax.scan import Expectation, ScannedText
 from translators.text.limits import MAX_DEPTH, deep_recursion, too_deep
 from translators.text.source import Source, Span
@@ -64,13 +64,19 @@ class Node(Matcher):
 
     def __init__(self, element: pp.ParserElement, build: Callable[..., Any]) -> None:
         super().__init__()
-        self._inner, self._build = attempt_of(element), build
+        self._parts, self._build = attempts_in_turn(element), build
 
     def attempt(self, scan: ScannedText, start: int, results: list[Any]) -> int | None:
-        parts: list[Any] = []
-        following = self._inner(scan, start, parts)
-        if following is not None:
-            results.append(self._build(scan.span(start, following), *parts))
+        found: list[Any] = []
+        following: Any = start
+        for part in self._parts:
+            if (following := part(scan, following, found)) is None:
+                return None
+        if self._build is _as_tuple:
+            results.append(tuple(found))
+        else:
+            end = scan.token_ends.get(following, following)
+            results.append(self._build(Span(scan.source, start, end if end > start else start), *found))
         return following
 
 

@@ -16,7 +16,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -55,7 +55,7 @@ _NUMBER = r"-?(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _ARITHMETIC = r"[+*/^]|-(?!>)"
 _BINARY = rf"{_ARITHMETIC}|<=>|=>|[<>!=]=|&&|\|\||[<>=&|≤≥≠⇒⇔]"
 _CALLABLE = (*FUNCTIONS, *Reduction, "func")
-_CLOSER = re.compile(r"[]);:,{]|->").match
+_CLOSER = re.compile(r"[]);:,{]|->")
 _OPERAND = "an expression"
 _FIXITIES = {
     **dict.fromkeys(VARIADIC, Fixity.VARIADIC),
@@ -66,29 +66,49 @@ _OPERATORS = {op: (op, level, _FIXITIES.get(op, Fixity.LEFT)) for op, level in P
 
 
 class _Infix(Matcher):
-    """Operands with operators between them, folded into one tree."""
+    """Operands with operators between them, folded into one tree.
 
-    def __init__(self, operand: pp.ParserElement, operator: pp.ParserElement) -> None:
+    `shortcut` matches an atom, and the binary operator or the closer after it. It saves calls and no more.
+    """
+
+    def __init__(
+        self, operand: pp.ParserElement, operator: pp.ParserElement, powers: Fixity, shortcut: str | None
+    ) -> None:
         super().__init__()
         self._operand, self._operator = attempt_of(operand), attempt_of(operator)
+        self._powers, self._shortcut = powers, re.compile(shortcut or "(?!)").match
 
-    def attempt(self, scan: ScannedText, start: int, results: list[Any]) -> int | None:
+    def attempt(self, scan: ScannedText, start: Any, results: list[Any]) -> int | None:
         sequence: list[Any] = []
-        end = self._operand(scan, start, sequence)
-        if end is not None:
-            # One match spares most expressions the search for each kind of operator at their end.
-            while not _CLOSER(scan, end) and (middle := self._operator(scan, end, sequence)) is not None:
-                if (following := self._operand(scan, middle, sequence)) is None:
-                    sequence.pop()
+        end = None
+        while True:
+            if found := self._shortcut(scan, start):
+                (atom, sign), stop, end = found.groups(), found.end(1), found.start(2)
+                sequence.append(_atom(atom, Span(scan.source, start, stop)))
+                if stop < end:
+                    scan.token_ends[end] = stop
+                if not sign:
                     break
-                end = following
-            if len(sequence) == 3 and not isinstance(sequence[0], Operator):
-                results.append(_application(sequence[1], sequence[::2]))
-            elif len(sequence) > 1:
-                _warn_of_chained_powers(sequence)
-                results.append(fold(sequence, _application))
-            else:
-                results.append(sequence[0])
+                stop, start = end + len(sign), found.end()
+                sequence.append(_binary(self._powers, sign, Span(scan.source, end, stop)))
+                if stop < start:
+                    scan.token_ends[start] = stop
+            elif (following := self._operand(scan, start, sequence)) is None:
+                del sequence[-1:]
+                break
+            # One match spares most expressions the search for each kind of operator at their end.
+            elif (
+                _CLOSER.match(scan, end := following)
+                or (start := self._operator(scan, end, sequence)) is None
+            ):
+                break
+        if len(sequence) == 1:
+            results.append(sequence[0])
+        elif len(sequence) == 3 and not isinstance(sequence[0], Operator):
+            results.append(_application(sequence[1], sequence[::2]))
+        elif sequence:
+            _warn_of_chained_powers(sequence)
+            results.append(fold(sequence, _application))
         return end
 
 
@@ -123,14 +143,18 @@ class ExpressionGrammar:
         if extension is not None:
             plain, primary = extension | plain, extension | primary
         self.prefix = Terminal(r"-(?!>)|!", build=_prefix)
-        self.binary = Terminal(_BINARY + ("|→" if arrow_implies else ""), build=binary)
+        signs = _BINARY + ("|→" if arrow_implies else "")
+        self.binary = Terminal(signs, build=binary)
         self.operand = operand = primary | pp.OneOrMore(self.prefix) + primary
         branch = Node(symbol("?", optional=True) + expression + symbol(":"), _branch)
-        expression.define(_Infix(operand, self.binary | branch))
+        shortcut = rf"((?>{_NUMBER}|{taken}{DOTTED}))\s*+((?={_CLOSER.pattern})|{signs})\s*"
+        expression.define(
+            _Infix(operand, self.binary | branch, powers, shortcut if extension is None else None)
+        )
         self.arithmetic = Recursive()
         """For bounds. It has no subscripts outside parentheses, since `S>p[up=1]` compares with `p`."""
         operand = plain | pp.OneOrMore(self.prefix) + plain
-        self.arithmetic.define(_Infix(operand, Terminal(_ARITHMETIC, build=binary)))
+        self.arithmetic.define(_Infix(operand, Terminal(_ARITHMETIC, build=binary), powers, None))
 
 
 def _calls(expression: pp.ParserElement) -> pp.ParserElement:
@@ -166,12 +190,17 @@ def numeral_value(text: str, span: Span | None) -> int | Fraction:
         if not fits_64_bits(int(text)):
             raise InputError("this integer does not fit in 64 bits", span, "add '.0' to make it a double")
         return int(text)
+    if (value := _decimal(text)) is None:
+        raise InputError("this number is outside the range of doubles, 5e-324 to 1.8e308", span)
+    return value
+
+
+@lru_cache(maxsize=1024)  # A generated file repeats its rates.
+def _decimal(text: str) -> Fraction | None:
     # float() answers at once for any exponent; Fraction() would work out the power.
     if not re.match(r"[-.0]*[1-9]", text):
         return Fraction(0)
-    if math.isinf(float(text)) or float(text) == 0:
-        raise InputError("this number is outside the range of doubles, 5e-324 to 1.8e308", span)
-    return Fraction(text)
+    return Fraction(text) if 0 < abs(float(text)) < math.inf else None
 
 
 def _group(span: Span, inner: Expression) -> Expression:

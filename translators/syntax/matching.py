@@ -48,6 +48,11 @@ def attempt_of(element: pp.ParserElement) -> Attempt:
     return _by_pyparsing(pp.ParseElementEnhance(element))
 
 
+def attempts_in_turn(element: pp.ParserElement) -> list[Attempt]:
+    """Of the parts of a sequence. Any other element is a sequence of one."""
+    return [attempt_of(part) for part in _flattened(element, pp.And)]
+
+
 def _flattened(element: Any, kind: Any) -> list[pp.ParserElement]:
     if type(element) is not kind or element.parseAction:
         return [element]

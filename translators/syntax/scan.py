@@ -57,10 +57,6 @@ class ScannedText(str):
         scan.token_ends, scan.expected, scan.parsed = {}, {}, {}
         return scan
 
-    def span(self, start: int, following: int) -> Span:
-        """From `start` to the end of the token before the one at `following`."""
-        return Span(self.source, start, max(start, self.token_ends.get(following, following)))
-
 
 def without_comments(text: str) -> str:
     """With typographic signs made plain."""

@@ -1,6 +1,7 @@
 """Nets with hundreds of commands that differ in their numbers: indexed guards, and one code for a family."""
 
 import random
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -115,3 +116,29 @@ def test_a_guard_that_fails_before_its_test_is_not_skipped():
     text = counter(100).replace("endmodule", "[] mod(1, s)=0 & s=50 -> 1:true; endmodule")
     with pytest.raises(csl.InputError, match=r"s=0"):
         csl.loads(text).info()
+
+
+def test_a_guard_that_the_index_does_not_decide_is_still_tested():
+    shortcuts = "".join(
+        f"[] s={s} & s={s + 1} -> 1:(s'=100); [] s={s} & s>200 -> 1:(s'=100);" for s in range(100)
+    )
+    model = csl.loads(counter(100).replace("endmodule", f"{shortcuts} endmodule"))
+    assert_encloses(model.check("T=? [ F s=100 ]"), 75)
+
+
+def test_commands_with_equal_rates_keep_their_own_impulses():
+    model = csl.loads(
+        "ctmc module m s:[0..3]; [a] s=0 -> 2:(s'=1); [b] s=1 -> 2:(s'=2); [] s=2 -> 2:(s'=3); endmodule "
+        "rewards [a] true:5; [b] true:7; endrewards"
+    )
+    assert_encloses(model.check("R=? [ F s=3 ]"), 12)
+
+
+def test_a_rate_is_remembered_only_for_the_values_that_it_reads():
+    """Each of 8 copies fails at the number of those that are up, so with n up a step takes 1/n**2."""
+    model = csl.loads(
+        "san unit { place up = 1; timed fail rate count(units, up=1) { take up; } } rep units[8] = unit;"
+    )
+    assert_encloses(
+        model.check("T=? [ F count(units, up=1)=0 ]"), sum(Fraction(1, n * n) for n in range(1, 9))
+    )

@@ -5,9 +5,9 @@ from typing import TypeVar
 
 from translators.expressions.nodes import FALSE, TRUE, ZERO, Located, Name, Type
 from translators.expressions.size_limits import SizeLimits
-from translators.net.nodes import Activity, Constant, Definition, Net, Part, Rewards, Variable
+from translators.net.nodes import Activity, Constant, Definition, Net, Part, Rewards, Update, Variable
 from translators.net.validation import check_unique, declared_twice
-from translators.readers.prism.activities import activities, updates_of
+from translators.readers.prism.activities import activities
 from translators.readers.prism.composition import SyncVectors, actions_of, check_action, compose
 from translators.readers.prism.modules import Rewriter, written_out
 from translators.readers.prism.nodes import InitialStates, ModelType, Module, RenamedModule, SystemComposition
@@ -86,9 +86,10 @@ def _check_updates(modules: list[Module]) -> None:
     check_unique("the name", [variable for module in modules for variable in module.variables])
     owners = {variable.name: module.name for module in modules for variable in module.variables}
     for module in modules:
-        for updates in (updates for command in module.commands for updates in updates_of(command)):
+        for case in (case for command in module.commands for case in command.cases):
             seen = set()
-            for update in updates:
+            for update in case.effect:
+                assert isinstance(update, Update)
                 name, owner = update.variable, owners.get(update.variable, module.name)
                 if owner != module.name:
                     cause = f"module '{module.name}' cannot update '{name}', which belongs to '{owner}'"

@@ -125,7 +125,7 @@ def _command(expression: pp.ParserElement) -> pp.ParserElement:
     )
     updates = separated(update, "&") | Terminal(r"true(?=\s*[;+])|true\b(?!\s*[?&|=!<])", build=lambda *_: ())
     case = Node(updates, lambda span, effect: Case(ONE, effect, span=span)) | Node(
-        expression + symbol(":") + updates, _located(Case)
+        expression + symbol(":") + updates, lambda span, weight, effect: Case(weight, effect, span=span)
     )
     label = maybe(name("an action"), _NO_ACTION)
     action = Terminal(r"\[", _MEMBER) + label + symbol("]") | Terminal("<") + label + symbol(">")

@@ -38,7 +38,7 @@ class _View(NamedTuple):
 
     @classmethod
     def of(cls, scope: SanScope, fallback: SanScope | None = None) -> "_View":
-        return cls(scope, [*scope.outwards(), *filter(None, [fallback])], [])
+        return cls(scope, [*scope.outwards(), fallback] if fallback else [*scope.outwards()], [])
 
 
 class NameResolver(ArrayResolver[_View]):
@@ -83,6 +83,8 @@ class NameResolver(ArrayResolver[_View]):
 
     def expression(self, node: Expression, scope: SanScope, fallback: SanScope | None = None) -> Expression:
         """`fallback` has the names that are not in view from `scope`."""
+        if type(node) is Literal:
+            return node
         resolved = self.resolved(node, _View.of(scope, fallback))
         if resolved is not node and type(resolved) is not Name:
             self._sizes.check(resolved)
