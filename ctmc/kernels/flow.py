@@ -1,5 +1,7 @@
 """Gauss-Seidel for a distribution, by pushing along rows, which needs no transposed copy."""
 
+import numpy as np
+
 from ctmc.kernels.compiling import kernel
 from ctmc.numerics.arrays import Indices, Vector
 
@@ -9,13 +11,18 @@ _NEGLIGIBLE = 1e-300
 @kernel
 def push(
     starts: Indices, targets: Indices, rates: Vector, stays: Vector, waiting: Vector, times: Vector
-) -> None:
-    """In each state in turn, the mass `waiting` stays for the time put in `times`, and moves on."""
+) -> float:
+    """In each state in turn, the mass `waiting` stays for a time that is added to `times`, and moves on.
+
+    Returns the time added in all. Unsigned indices spare the test for negative ones.
+    """
+    total = 0.0
     for state in range(waiting.size):
-        mass = waiting[state]
-        times[state] = 0.0
-        if mass > _NEGLIGIBLE:
-            times[state] = time = mass * stays[state]
-            for edge in range(starts[state], starts[state + 1]):
-                waiting[targets[edge]] += time * rates[edge]
+        if waiting[state] > _NEGLIGIBLE:
+            time = waiting[state] * stays[state]
+            times[state] += time
+            total += time
+            for edge in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
+                waiting[np.uint64(targets[edge])] += time * rates[edge]
         waiting[state] = 0.0
+    return total

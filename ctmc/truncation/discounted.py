@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ctmc.chain import MarkovChain
 from ctmc.control.options import Options
+from ctmc.kernels.flow import push
 from ctmc.linear import costs
 from ctmc.linear.direct import separators
 from ctmc.linear.system import LinearSystem
@@ -61,16 +62,13 @@ class DiscountedTimes:
 
     def _by_sweeps(self, discount: float) -> Iterator[Vector]:
         """What is discounted starts again, so the sweeps settle as the chain mixes, whatever the horizon."""
-        from ctmc.kernels.flow import push
-
         rows = self._rates.indptr, self._rates.indices, self._rates.data
         stays = 1 / (self.exits + discount)
-        waiting, times = self._start.copy(), np.empty_like(stays)
-        first = np.flatnonzero(self._start)
+        waiting, first = self._start.copy(), np.flatnonzero(self._start)
         while True:
-            total = np.zeros_like(stays)
+            times, total = np.zeros_like(stays), 0.0
             for _ in range(_SWEEPS_AVERAGED):
-                push(*rows, stays, waiting, times)
-                waiting[first] += discount * times.sum() * self._start[first]
-                total += times
-            yield total / (discount * total.sum())
+                total += (spent := push(*rows, stays, waiting, times))
+                waiting[first] += discount * spent * self._start[first]
+            times /= discount * total
+            yield times

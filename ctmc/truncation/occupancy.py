@@ -8,13 +8,13 @@ that settles (s = 1 / T) and one that drifts, whose far states are much less lik
 import math
 from bisect import bisect_left
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ctmc.chain import MarkovChain
+from ctmc.control.frozen import frozen
 from ctmc.numerics.arrays import Indices, Mask, Vector
 from ctmc.truncation.discounted import DiscountedTimes
 
@@ -28,7 +28,7 @@ _SHORTEST, _LONGEST = 1e-100, 1e100
 _STEPS_IN_CHOICE = 256
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class OccupancyProblem:
     """A chain with a frontier, and what it yields to be in each state."""
 
@@ -41,7 +41,7 @@ class OccupancyProblem:
     """May be infinite."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Occupancy:
     chain: MarkovChain
     frontier: Mask

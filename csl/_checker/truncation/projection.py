@@ -8,7 +8,7 @@ range of the rewards for an instant, and t times that range for what accumulates
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import assert_never
@@ -35,6 +35,7 @@ from csl._formulas.nodes import (
     Until,
 )
 from csl._formulas.times import horizon_of, window_of
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from ctmc.numerics import intervals
 from ctmc.numerics.arrays import Mask, Vector
@@ -51,7 +52,7 @@ _PROBABILITIES = Enclosure(np.array([0.0]), np.array([1.0]))
 _LOSS_PRECISION = 0.02
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Projection:
     """Queries that differ only in their time bound."""
 

@@ -5,7 +5,7 @@ The search is ours. It affects time and width, never whether an enclosure holds.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from csl._checker.truncation.expansion import LEAST_GROWTH, Expansion
 from csl._checker.truncation.projection import METHOD, Projection, frontier_of
 from csl._guard import guarded
 from ctmc.control.errors import LimitError
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from ctmc.numerics.arrays import Mask
 from ctmc.numerics.enclosure import Enclosure
@@ -49,7 +50,7 @@ _LAST_RESORT_WORK, _LAST_RESORT_STATES = 3e9, 300
 """The most multiplications, and the fewest states, for an enclosure that is bound to be wide."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class TruncatedAnswer:
     values: list[Enclosure]
     space: StateSpace

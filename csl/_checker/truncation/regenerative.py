@@ -9,7 +9,7 @@ cycle ends, so a chain that is not stable never gets two finite bounds.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias, assert_never
 
@@ -20,6 +20,7 @@ from csl._checker.states import initial_states
 from csl._checker.truncation.ranges import reward_range, scaled
 from csl._formulas.kinds import is_propositional, structure_of
 from csl._formulas.nodes import LongRun, MeanTime, Probability, Quantile, Query, Reach, Reward, Steady
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from ctmc.numerics import intervals
 from ctmc.numerics.arrays import Indices, Vector
@@ -37,7 +38,7 @@ _ROUGH = 0.01
 _RELATIVE_ERROR = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class CycleMeasure:
     """A query as a reward that is averaged in the long run, or else accumulated until a goal."""
 
@@ -86,7 +87,7 @@ class CycleMeasure:
         return holds[states].astype(np.float64), np.zeros(states.size)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Drift:
     """What is proved of the states that are not inside."""
 
