@@ -227,8 +227,9 @@ class Spaces:
         else:
             self._make_room()
             try:
-                if is_canonical and key in self._inherited:
-                    exploration = self._inherited.pop(key).with_constants(self._bound_for(need))
+                inherited = self._inherited.pop(key, None) if is_canonical else None
+                if inherited and (exploration is None or 2 * exploration.states < inherited.states):
+                    exploration = inherited.with_constants(self._bound_for(need))
                 exploration = exploration or self.begin(need, options)
                 exploration.run()
                 space = exploration.snapshot()

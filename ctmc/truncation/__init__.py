@@ -1,8 +1,8 @@
 """Which states matter before a horizon.
 
 `occupancy` only estimates that, to guide a truncation, and no bound rests on it. `escape` proves a bound on
-the chance of leaving the states chosen. Both start from `discounted` times. Without a horizon, `cycles`
-solves the states chosen from one regeneration to the next.
+the chance of leaving the states chosen. Both start from `discounted` times, and the estimate falls back on
+`uniformized` ones. Without a horizon, `cycles` solves the states chosen from one regeneration to the next.
 """
 
 from ctmc.truncation.cycles import Cycles

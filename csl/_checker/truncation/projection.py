@@ -50,6 +50,8 @@ METHOD = "truncation"
 
 _PROBABILITIES = Enclosure(np.array([0.0]), np.array([1.0]))
 _LOSS_PRECISION = 0.02
+_TINY = 1e-100
+"""A loss to which the shortfall is still proportional."""
 
 
 @frozen(eq=False)
@@ -123,16 +125,23 @@ class Projection:
                 solver = solver_with(stopped, Truth.known(frontier))
         return at_initial_markings(self.family, solver, replace(options, precision=options.precision / 2))
 
-    def rough_losses(self, space: StateSpace, discount: float, options: Options) -> list[Enclosure]:
-        """Like `losses`, but quick, and some times too large."""
+    def rough_losses(
+        self, space: StateSpace, values: Sequence[Enclosure], discounts: Sequence[float], options: Options
+    ) -> list[Enclosure]:
+        """Like `losses`, but quick, and some times too large. They aim at the precision of the `values`."""
+
+        def up_to(chance: float) -> list[Enclosure]:
+            markings = space.initial.shape[0]
+            return [Enclosure(np.zeros(markings), np.full(markings, chance))] * len(self.family)
+
         chance = 1.0
         if math.isfinite(self.horizon):
             chain, start = without_rows(space.chain, self.decided(space)), initial_states(space)
-            chance = escape_bound(chain, start, frontier_of(space), self.horizon, discount, options.compiled)
-        markings = space.initial.shape[0]
-        return self._as_written(
-            space, [Enclosure(np.zeros(markings), np.full(markings, chance))] * len(self.family), options
-        )
+            enough = _TINY * options.precision / max(self.shortfall(values, up_to(_TINY), space), _TINY)
+            chance = escape_bound(
+                chain, start, frontier_of(space), self.horizon, discounts, enough, options.compiled
+            )
+        return self._as_written(space, up_to(chance), options)
 
     def losses(self, space: StateSpace, options: Options) -> list[Enclosure]:
         """The chance of reaching the frontier before each query is settled. It need not be precise."""

@@ -32,7 +32,7 @@ _ROUGHLY = 0.25
 _BLIND_GROWTH, _MOST_GROWTH = 3.5, 5
 """Factors on the number of states: without a trend to go by, and at most."""
 _ALL_TILTS_UP_TO = 60_000
-"""States. Larger estimates take the tilts that served last."""
+"""States. Larger estimates take no steeper tilt than served last."""
 _FIRST_TOLERANCE = 0.25
 _LEAST_LOSS, _NEGLIGIBLE_LOSS = 1e-295, 1e-288
 _GREATEST_CORRECTION = 1e30
@@ -44,7 +44,7 @@ _PAYING_SHARE = 0.35
 """Of a chain that is there anyway. A part of it is solved twice, for the value and for the loss."""
 _PAYING_STEPS = 2_000
 """Of uniformization. Fewer cost less than an estimate may save."""
-_PREVIEWED_FROM, _PREVIEW_WORK, _PREVIEW_PRECISION = 200_000, 1_000, 1e-4
+_PREVIEWED_FROM, _PREVIEW_WORK, _PREVIEW_PRECISION = 1_000_000, 1_000, 1e-4
 """States; multiplications for each; and the precision of an enclosure on the way."""
 _LAST_RESORT_WORK, _LAST_RESORT_STATES = 3e9, 300
 """The most multiplications, and the fewest states, for an enclosure that is bound to be wide."""
@@ -196,9 +196,15 @@ class Refinement:
 
     def _estimated(self) -> Occupancy:
         space, last = self._expansion.space, self._occupancy
-        tilts = last.tilts if last and last.loss < 1 and space.chain.size > _ALL_TILTS_UP_TO else None
+        steepest = None
+        if last and (not any(last.tilts) or (last.loss < 1 and space.chain.size > _ALL_TILTS_UP_TO)):
+            steepest = max(last.tilts)
         self._occupancy = Occupancy.of(
-            self._projection.occupancy_problem(space), tilts, self._tolerance, self._options.compiled
+            self._projection.occupancy_problem(space),
+            steepest,
+            self._tolerance,
+            self._allowed,
+            self._options.compiled,
         )
         self._space = space
         return self._occupancy
@@ -211,7 +217,7 @@ class Refinement:
         part = self._part(kept)
         projection = self._projection.on(part)
         values = projection.values(part, self._options)
-        losses = projection.rough_losses(part, occupancy.discount, self._options)
+        losses = projection.rough_losses(part, values, occupancy.discounts, self._options)
         solved, negligible = _are_solved(values), losses[0].upper.max() < _NEGLIGIBLE_LOSS
         if not negligible and projection.shortfall(values, losses, part) > self._options.precision:
             losses = projection.losses(part, self._options)

@@ -295,7 +295,7 @@ def keep_at_random(patch, seed):
     patch.setattr(projection.Projection, "shortfall", lambda *_: 0)
     if seed % 2:
         patch.setattr(
-            projection.Projection, "rough_losses", lambda q, space, _, options: q.losses(space, options)
+            projection.Projection, "rough_losses", lambda q, space, *rest: q.losses(space, rest[-1])
         )
     patch.setattr(expansion, "SMALL", 60)
 
