@@ -1,10 +1,13 @@
 """The continuous-time Markov chain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+
+from ctmc.numerics.arrays import Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +19,9 @@ class MarkovChain:
     """
 
     rates: sparse.csr_array
+    sort_keys: Callable[[], Indices] | None = None
+    """A number for each state. In their order, neighbours tend to have parallel transitions, which makes
+    products faster. No bound depends on that."""
 
     @classmethod
     def from_matrix(cls, matrix: Any) -> "MarkovChain":

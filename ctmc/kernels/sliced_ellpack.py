@@ -1,10 +1,4 @@
-"""Many products of one sparse matrix with a vector, on several cores.
-
-Rows are short, so a loop over each would spend its time on mispredicted branches. In the sliced ELLPACK
-format (Monakov, Lokhmotov and Avetisyan, 2010) four rows form a slice, are padded to one length, and are
-summed side by side. The entries are stored as doubles: codes into a table of rates save bytes, but the
-extra look-up takes back most of the time.
-"""
+"""Many products of one sparse matrix with a vector, on several cores. `slices` has the formats."""
 
 import time
 from typing import Any
@@ -12,15 +6,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ctmc.kernels.compiling import inlined, kernel
-from ctmc.kernels.intrinsics import LANES, add, claim, load, multiply_slice
+from ctmc.kernels.compiling import kernel
+from ctmc.kernels.intrinsics import add, claim, load
+from ctmc.kernels.simd import multiply_slice, recur_slice
+from ctmc.kernels.slices import LANES, aligned_zeros, diagonals, ellpack
 from ctmc.kernels.threads import in_parallel, thread_count
 from ctmc.numerics.arrays import Indices, Vector
 
-_ENTRIES_PER_THREAD = 15_000
-_ENTRIES_PER_BLOCK = 100_000
-# Two counters, a cache line apart.
-_CLAIMED, _FINISHED = 0, 16
+_GATHERING, _SLICE = 5, 3
+"""In groups on a diagonal, the unit of work: a group of ELLPACK, and what each slice takes besides."""
+_WORK_PER_THREAD, _WORK_PER_BLOCK = 4_000, 40_000
+_WORK_PER_CALL = 300_000
+"""Less does not repay waking a thread."""
+_SPACING = 16
+"""Between counters, so that each has its own cache line."""
 _PATIENCE = 1_000_000
 """Looks at a counter, a good part of a millisecond, before a thread pauses: the one it waits for may need
 its core."""
@@ -31,66 +30,61 @@ class SlicedMatrix:
     """diag(diagonal) + rates / uniformization_rate."""
 
     def __init__(self, rates: sparse.csr_array, uniformization_rate: float, diagonal: Vector) -> None:
-        self._size = diagonal.size
-        padding = -self._size % LANES
-        self._diagonal = np.pad(diagonal, (0, padding))
-        lengths = np.pad(np.diff(rates.indptr), (0, padding))
-        widths = np.maximum.reduce([lengths[row::LANES] for row in range(LANES)])
-        starts = np.concatenate([[0], np.cumsum(widths, dtype=np.int64)])
-        self._starts = starts.astype(np.uint32)
-        entries = LANES * int(starts[-1])
-        self._columns, self._entries = np.zeros(entries, dtype=np.uint32), np.zeros(entries)
-        _pack(rates.indptr, rates.indices, rates.data, self._starts, self._columns, self._entries)
-        self._entries /= uniformization_rate
+        self._size = size = diagonal.size
+        self._bandwidths = _bandwidths(rates.indptr, rates.indices)
+        by_diagonals = diagonals(rates, uniformization_rate)
+        slices = by_diagonals or ellpack(rates, uniformization_rate)
+        self._matrix = (*slices, _padded(diagonal), by_diagonals is not None)
 
-        self._work = LANES * (starts + np.arange(starts.size))
-        self._all = self._shared_out(0, widths.size)
-        rows = np.flatnonzero(lengths)
-        ends = (np.minimum.reduceat, np.maximum.reduceat)
-        first, last = (end(rates.indices, rates.indptr[rows]) for end in ends) if rows.size else (rows, rows)
-        self._bandwidths = int((last - rows).max(initial=0)), int((rows - first).max(initial=0))
+        groups = slices.starts.astype(np.int64)
+        self._work = groups * (1 if by_diagonals else _GATHERING) + _SLICE * np.arange(groups.size)
+        self._all = self._shared_out(0, groups.size - 1)
         self.active_share = 1.0
-        """Of the work, in the last products."""
-        self._vectors = np.zeros((2, self._diagonal.size))
+        """Of the work, in the last run of products. A single one only probes some other vector."""
+        self._vectors = aligned_zeros(size), aligned_zeros(size)
+
+    @property
+    def work(self) -> int:
+        """Of a product that skips no rows."""
+        return int(self._work[-1])
 
     @property
     def bytes_per_product(self) -> int:
         """The matrix, one vector read and one written, each counted once."""
-        arrays: list[Any] = [self._starts, self._columns, self._entries, self._diagonal, self._vectors]
-        return sum(array.nbytes for array in arrays)
+        return sum(array.nbytes for array in (*self._matrix[:-1], *self._vectors))
 
     def advance(self, vector: Vector, steps: int, watched: Indices, flushed: float) -> tuple[Vector, Vector]:
-        """matrix^steps vector, and the `watched` entries, which must rise, of each iterate before it.
+        """matrix^steps vector, and the `watched` entries of each iterate before it.
 
         Entries below `flushed` become 0 after each product. Rows that cannot become positive in so many
         steps are skipped, which is most of them where a value travels down a long Erlang chain.
         """
-        self._vectors[0, : self._size] = vector
+        self._vectors[0][: self._size] = vector
         first, stop = self._slices_within_reach(vector, steps)
-        self._vectors[1, : LANES * first] = self._vectors[1, LANES * stop :] = 0
-        self.active_share = float((self._work[stop] - self._work[first]) / self._work[-1])
-        shares = self._all if self.active_share == 1 else self._shared_out(first, stop)
+        self._vectors[1][: LANES * first] = self._vectors[1][LANES * stop :] = 0
+        share = float((self._work[stop] - self._work[first]) / self._work[-1])
+        self.active_share = share if steps > 1 else self.active_share
+        shares = self._all if share == 1 else self._shared_out(first, stop)
         trace = self._run(self._vectors, steps, watched, flushed, None, *shares)
-        return self._vectors[steps % 2, : self._size].copy(), trace
+        return self._vectors[steps % 2][: self._size].copy(), trace
 
-    def first_terms(self, vector: Vector) -> Vector:
-        """For `expand`: the present term, one of 0 before it, and room for a product."""
-        terms = np.zeros((3, self._diagonal.size))
-        terms[0, : self._size] = vector
-        return terms
+    def expansion(self, start: Vector, forcing: Vector, inverse_scale: Vector) -> Any:
+        """For `expand` and `total`: the present term, one of 0 before it, and a total of 0."""
+        terms = _padded(start), aligned_zeros(self._size)
+        return terms, (_padded(forcing), _padded(inverse_scale), aligned_zeros(self._size))
 
-    def expand(
-        self, terms: Vector, vectors: tuple[Vector, Vector, Vector], numbers: Vector, watched: Indices
-    ) -> tuple[Vector, Vector]:
-        """An even number of steps of `_recur`, one for each row of `numbers`. Nothing is flushed.
+    def expand(self, expansion: Any, numbers: Vector, watched: Indices) -> tuple[Vector, Vector]:
+        """An even number of steps of `recur_slice`, one for each row of `numbers`. Nothing is flushed.
 
-        `vectors` are the forcing, the inverse of the scale, and the total. Returns the sizes of the new
-        terms, and the `watched` entries of the terms added to the total.
+        Returns the sizes of the new terms, and the `watched` entries of the terms added to the total.
         """
-        sizes = np.empty((len(numbers), self._all[0].size - 1))
-        recurrence = (terms[2], *vectors, numbers, sizes)
-        trace = self._run(terms, len(numbers), watched, -np.inf, recurrence, *self._all)
-        return sizes.max(axis=1), trace
+        terms, vectors = expansion
+        sizes = np.zeros((self._all[0].size - 1, len(numbers), LANES))
+        trace = self._run(terms, len(numbers), watched, -np.inf, (vectors, numbers, sizes), *self._all)
+        return sizes.max(axis=(0, 2)), trace
+
+    def total(self, expansion: Any) -> Vector:
+        return np.asarray(expansion[1][-1][: self._size])
 
     def _slices_within_reach(self, vector: Vector, steps: int) -> tuple[int, int]:
         nonzero = vector != 0
@@ -101,13 +95,13 @@ class SlicedMatrix:
     def _shared_out(self, first: int, stop: int) -> tuple[Indices, int]:
         """The bounds of blocks of these slices, and the threads to work on them."""
         begin, end = int(self._work[first]), int(self._work[stop])
-        threads = max(min(thread_count(), (end - begin) // _ENTRIES_PER_THREAD), 1)
-        blocks = threads * max((end - begin) // (threads * _ENTRIES_PER_BLOCK), 1)
+        threads = max(min(thread_count(), (end - begin) // _WORK_PER_THREAD), 1)
+        blocks = threads * max((end - begin) // (threads * _WORK_PER_BLOCK), 1)
         return np.searchsorted(self._work, np.linspace(begin, end, blocks + 1)), threads
 
     def _run(
         self,
-        vectors: Vector,
+        vectors: tuple[Vector, Vector],
         steps: int,
         watched: Indices,
         flushed: float,
@@ -115,86 +109,71 @@ class SlicedMatrix:
         blocks: Indices,
         threads: int,
     ) -> Vector:
-        trace = np.zeros((steps, watched.size))
-        matrix = (self._starts, self._columns, self._entries, self._diagonal)
-        shares = (blocks, watched, np.searchsorted(watched, LANES * blocks))
-        counters = np.zeros(_FINISHED + 1, dtype=np.int64)
+        trace = np.empty((steps, watched.size))
+        counters = np.zeros(_SPACING * blocks.size, dtype=np.int64)
+        threads = threads if steps * (self._work[blocks[-1]] - self._work[blocks[0]]) > _WORK_PER_CALL else 1
 
         def take_part(thread: int) -> None:
-            while not _work(matrix, shares, vectors, trace, flushed, counters, recurrence):
+            shares = blocks, thread * (blocks.size - 1) // threads, counters
+            while not _work(self._matrix, shares, vectors, watched, trace, flushed, recurrence):
                 time.sleep(_PAUSE_SECONDS)
 
         in_parallel(take_part, range(threads))
         return trace
 
 
+def _padded(vector: Vector) -> Vector:
+    padded = aligned_zeros(vector.size)
+    padded[: vector.size] = vector
+    return padded
+
+
 @kernel
-def _pack(
-    indptr: Indices, indices: Indices, data: Vector, starts: Indices, columns: Indices, packed: Vector
-) -> None:
+def _bandwidths(indptr: Indices, indices: Indices) -> tuple[int, int]:
+    """Above the diagonal, and below it."""
+    above = below = 0
     for row in range(indptr.size - 1):
-        position = LANES * np.int64(starts[row // LANES]) + row % LANES
         for entry in range(indptr[row], indptr[row + 1]):
-            columns[position] = indices[entry]
-            packed[position] = data[entry]
-            position += LANES
+            above, below = max(above, indices[entry] - row), max(below, row - indices[entry])
+    return above, below
 
 
 @kernel
 def _work(
-    matrix: Any,
-    shares: Any,
-    vectors: Vector,
-    trace: Vector,
-    flushed: float,
-    counters: Indices,
-    recurrence: Any,
+    matrix: Any, shares: Any, vectors: Any, watched: Indices, trace: Vector, flushed: float, recurrence: Any
 ) -> bool:
-    """Claim block after block of step after step. A block is free once the step before it is complete.
+    """Once a step is complete, claim the blocks of the next. The first counter holds the blocks finished.
 
-    No thread depends on another being there: the one that completes a step can always go on alone.
-    Returns True once all blocks are claimed, or False after waiting too long.
+    Each thread begins at its own block, which is still in its cache. No thread depends on another being
+    there: the one that completes a step can always go on alone. Returns True once all steps are complete,
+    or False after waiting too long.
     """
-    blocks, watched, watched_starts = shares
+    blocks, own, counters = shares
     count = blocks.size - 1
-    waited = 0
+    step, waited = 0, 0
     while waited < _PATIENCE:
-        ticket = load(counters, _CLAIMED)
-        step, block = divmod(ticket, count)
+        if load(counters, 0) < step * count:
+            waited += 1
+            continue
+        waited = 0
         if step == trace.shape[0]:
             return True
-        while waited < _PATIENCE and load(counters, _FINISHED) < step * count:
-            waited += 1
-        if waited < _PATIENCE and claim(counters, _CLAIMED, ticket):
-            source, target = vectors[step % 2], vectors[1 - step % 2]
-            first, stop = blocks[block], blocks[block + 1]
-            product = target if recurrence is None else recurrence[0]
-            for index in range(first, stop):
-                multiply_slice(matrix, index, source, product, flushed)
-            if recurrence is not None:
-                size = _recur(recurrence, step, LANES * first, LANES * stop, source, target)
-                recurrence[-1][step, block] = size
-            for place in range(watched_starts[block], watched_starts[block + 1]):
+        source, target = vectors[step % 2], vectors[1 - step % 2]
+        for turn in range(own, own + count):
+            block = turn - count * (turn >= count)
+            counter = _SPACING * (block + 1)
+            if load(counters, counter) != step or not claim(counters, counter, step):
+                continue
+            if recurrence is None:
+                for index in range(blocks[block], blocks[block + 1]):
+                    multiply_slice(matrix, index, source, target, flushed)
+            else:
+                others, numbers, sizes = recurrence
+                factors = numbers[step, 0], numbers[step, 1], numbers[step, 2]
+                for index in range(blocks[block], blocks[block + 1]):
+                    recur_slice(matrix, index, source, target, others, factors, sizes[block, step])
+            for place in range(block * watched.size // count, (block + 1) * watched.size // count):
                 trace[step, place] = source[watched[place]]
-            add(counters, _FINISHED, 1)
-            waited = 0
+            add(counters, 0, 1)
+        step += 1
     return False
-
-
-@inlined
-def _recur(recurrence: Any, step: int, first: int, stop: int, term: Vector, before: Vector) -> float:
-    """The rest of a Chebyshev step: add `term` to the total.
-
-    The next term takes the place of the one `before`. Returns its size here, relative to the scale.
-    """
-    product, forcing, inverse_scale, total, numbers, _ = recurrence
-    weight, push, multiple = numbers[step]
-    states = slice(first, min(stop, total.size))
-    product, forcing, inverse_scale = product[states], forcing[states], inverse_scale[states]
-    total, term, before = total[states], term[states], before[states]
-    size = 0.0
-    for state in range(total.size):
-        total[state] += weight * term[state]
-        before[state] = following = multiple * (product[state] + push * forcing[state]) - before[state]
-        size = max(size, abs(following) * inverse_scale[state])
-    return size

@@ -19,8 +19,8 @@ from ctmc.transient.long_steps.chebyshev import CHEBYSHEV, HORIZONS, Chebyshev
 from ctmc.transient.long_steps.laguerre import LAGUERRE, Laguerre
 from ctmc.transient.poisson import right_truncation
 from ctmc.transient.squaring.powers import SQUARING, Squaring
-from ctmc.transient.subgenerator import PoissonSeries, Subgenerator
-from ctmc.transient.uniformization.stepping import UniformizedMatrix
+from ctmc.transient.subgenerator import PoissonSeries, Subgenerator, mean_jumps
+from ctmc.transient.uniformization.stepping import UniformizedMatrix, order_for_products
 from ctmc.transient.uniformization.summation import UNIFORMIZATION, Uniformization, likely_steps
 
 Judge: TypeAlias = Callable[[Sequence[Enclosure]], Mask]
@@ -50,7 +50,15 @@ class Attempts:
     ) -> None:
         self._system, self._series, self.tolerance, self._options = system, series, tolerance, options
         self._judge, self._durations = judge, system.durations(times)
-        self.stepper = UniformizedMatrix(system, options.compiled)
+        self._stepped_series, self._columns = series, np.arange(system.watched.size)
+        """As the stepper numbers the states: the series, and the place of each watched state among those."""
+        order = order_for_products(system, mean_jumps(system.uniformization_rate, self._durations[-1:])[0])
+        self.stepper = UniformizedMatrix(
+            system if order is None else system.restricted(order), options.compiled
+        )
+        if order is not None:
+            self._stepped_series = [PoissonSeries(each.start[order], each.integrals) for each in series]
+            self._columns = np.argsort(order[self.stepper.system.watched])
         self.costs = Costs(self.stepper, self._durations, tolerance, len(series))
         self.means = means = self.costs.means
         self.suits_long_steps = (_LONG_STEP_JUMPS[0] < means) & (means < _LONG_STEP_JUMPS[1])
@@ -88,19 +96,23 @@ class Attempts:
         departures = exits * self._steps_within(seconds) / self.stepper.uniformization_rate
         return int(np.count_nonzero(departures < 5)) < 2
 
-    def try_uniformization(self, seconds: float) -> None:
-        """Note how fast the second half of the steps narrows the last row."""
-        steps = 0.0
+    def try_uniformization(self, seconds: float, if_settling: float = 0.0) -> None:
+        """Note how fast the second half of the steps narrows the last row.
+
+        The budget `if_settling` holds instead for as long as the chain looks like settling within it.
+        """
+        steps, budget = 0.0, seconds
         # A step costs less where most of the iterate is 0, which shows only on the way.
-        while self.can_uniformize and (more := max(self._steps_within(seconds), _TRIAL_STEPS)) > 1.5 * steps:
+        while self.can_uniformize and (more := max(self._steps_within(budget), _TRIAL_STEPS)) > 1.5 * steps:
             steps = more if steps == 0 else min(more, 2 * steps)
             self.uniformize(steps / 2)
-            before = self._relative_width(self.stepped[-1])
+            width, rise = self._relative_width(self.stepped[-1]), self._rise()
             self.uniformize(steps)
-            self.settling_seconds = math.inf
-            if self.tolerance < (after := self._relative_width(self.stepped[-1])) < before:
-                halves = math.log(after / self.tolerance) / math.log(before / after)
-                self.settling_seconds = halves * steps / 2 * self.stepper.step_seconds
+            half = steps / 2 * self.stepper.step_seconds
+            self.settling_seconds = half * self._rounds_left(width, self._relative_width(self.stepped[-1]))
+            looks_settled = self._rise() <= self.tolerance
+            is_settling = looks_settled or half * self._rounds_left(rise, self._rise()) < if_settling
+            budget = max(seconds, if_settling) if is_settling else seconds
 
     def uniformize(self, most_steps: float) -> None:
         """No further than the last time that is open: another method may have closed the later ones."""
@@ -108,7 +120,7 @@ class Attempts:
             means = self.means[self.stepped][self._is_needed(index)[self.stepped]]
             if steps.can_go_on and means.size:
                 budget = min(most_steps, float(right_truncation(means[-1])) + 1)
-                self._narrow(index, self.stepped, self._continued(steps, budget))
+                self._narrow(index, self.stepped, self._in_order(self._continued(steps, budget)))
 
     def square(self) -> None:
         rows = np.flatnonzero(self.suits_long_steps & self.open_times(self.dense_floor))
@@ -120,7 +132,7 @@ class Attempts:
     def step_explicitly(self, seconds: float) -> None:
         """Give up on falling well behind the pace that would end a series within its budget."""
         products = seconds / (self.stepper.step_seconds + chebyshev.product_seconds(self.stepper))
-        for index, series in enumerate(self._series):
+        for index, series in enumerate(self._stepped_series):
             rows = np.flatnonzero(self.suits_chebyshev & self._is_needed(index))
             if not rows.size:
                 continue
@@ -132,7 +144,7 @@ class Attempts:
                     if done - lead > products * share:
                         break
             if steps.bounds.lower.any():
-                self._narrow(index, rows, steps.bounds)
+                self._narrow(index, rows, self._in_order(steps.bounds))
 
     def step_implicitly(self, seconds: float) -> None:
         """With this budget for each march. Every series gets its first before any gets a second."""
@@ -165,7 +177,7 @@ class Attempts:
     @cached_property
     def _passes(self) -> list[Uniformization]:
         means, tails = self.means[self.stepped], self._options.method != UNIFORMIZATION
-        series = self._series if means.size else ()
+        series = self._stepped_series if means.size else ()
         return [Uniformization(self.stepper, each, means, self.tolerance, tails) for each in series]
 
     def _continued(self, steps: Uniformization, budget: float) -> Enclosure:
@@ -173,8 +185,21 @@ class Attempts:
         with self._options.progress(UNIFORMIZATION, total) as report:
             return steps.run(budget, lambda done: report(min(done, total)))
 
+    def _in_order(self, found: Enclosure) -> Enclosure:
+        return Enclosure(found.lower[:, self._columns], found.upper[:, self._columns], found.methods)
+
     def _steps_within(self, seconds: float) -> float:
         return self.stepper.steps_within(seconds) / self._passes[0].products_per_step
+
+    def _rise(self) -> float:
+        """The logarithm of the most that an entry can still grow. It falls long before the width does."""
+        return float(max(each.rise for each in self._passes) * self.means[self.stepped[-1]])
+
+    def _rounds_left(self, before: float, after: float) -> float:
+        """Until what has fallen like this in one round is down to the tolerance."""
+        if not self.tolerance < after < before < math.inf:
+            return math.inf
+        return math.log(after / self.tolerance) / math.log(before / after)
 
     def _relative_width(self, row: int) -> float:
         least = _UNDERFLOW / self.tolerance

@@ -5,7 +5,8 @@ at nominal prices (`costs`), so the choice depends on nothing but the problem. U
 are sure to end at a known cost; long steps may be far cheaper, but their cost is hard to foresee.
 
     Attempt                Condition                                    Budget
-    uniformization trial   always, in case the chain settles            a share of the cheapest rival's cost
+    uniformization trial   always, in case the chain settles            a share of the cheapest rival's cost,
+                                                                        more if it looks like settling
     implicit steps         promise a sixth of the sure cost             a third of the sure cost
     Chebyshev steps        promise half of the sure cost                two thirds of the sure cost
     uniformization         cheaper than squaring, and can still narrow  to its end, within the work limit
@@ -74,14 +75,16 @@ def _uniformization_trial(work: Attempts) -> None:
     if not work.stepped.size or not work.suits_long_steps[row := work.stepped[-1]]:
         _uniformize_within_limit(work)
         return
+    work.stepper.expect(likely_steps(work.means[row]))
     squaring, implicit = work.costs.squaring(row), work.costs.implicit(row)
-    if work.costs.stepping(row) <= min(squaring, _IMPLICIT_GAIN * implicit, WORK_LIMIT_SECONDS):
-        seconds = work.costs.explicit(row) / 2 if _chebyshev_pays(work, row) else math.inf
-    else:
+    if work.costs.stepping(row) > min(squaring, _IMPLICIT_GAIN * implicit, WORK_LIMIT_SECONDS):
         seconds = min(squaring / 12, implicit / 2, 10 * _SETTLING_SECONDS)
-        if _IMPLICIT_GAIN * implicit < squaring and not work.may_settle_within(seconds):
-            seconds = 0.0
-    work.try_uniformization(seconds)
+        is_futile = _IMPLICIT_GAIN * implicit < squaring and not work.may_settle_within(seconds)
+        work.try_uniformization(0.0 if is_futile else seconds)
+    elif _chebyshev_pays(work, row):
+        work.try_uniformization(work.costs.explicit(row) / 8, if_settling=work.costs.explicit(row))
+    else:
+        work.try_uniformization(math.inf)
 
 
 def _implicit_steps(work: Attempts) -> None:

@@ -1,7 +1,7 @@
 """The part of a chain that a time-bounded solver works on, and what the solvers are asked for."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -46,6 +46,8 @@ class Subgenerator:
     """The states whose values are wanted, in rising order."""
     forwards: bool = False
     """A is transposed: it moves distributions."""
+    sort_keys: Callable[[], Indices] | None = None
+    """As those of the chain."""
 
     @classmethod
     def of(cls, chain: MarkovChain, kept: Mask, focus: Mask) -> "Subgenerator":
@@ -59,7 +61,8 @@ class Subgenerator:
         rates = rows if kept.all() else rows[:, states]
         outflow = rows[:, np.flatnonzero(~kept)]
         watched = np.flatnonzero(focus[kept])
-        return cls(rates, outflow, *_row_sums(rows), exponent, int(lengths.max()), watched)
+        keys = _among(chain.sort_keys, states)
+        return cls(rates, outflow, *_row_sums(rows), exponent, int(lengths.max()), watched, sort_keys=keys)
 
     def transposed(self) -> "Subgenerator":
         rates = self.rates.T.tocsr()
@@ -67,14 +70,20 @@ class Subgenerator:
         return replace(self, rates=rates, degree=degree, forwards=True)
 
     def restricted(self, states: Indices) -> "Subgenerator":
-        """Keep these states, among them the watched ones. `outflow` does not show what the others take."""
+        """Keep these states in this order, among them the watched ones.
+
+        `outflow` does not show what the others take.
+        """
+        is_watched = np.zeros(self.size, dtype=bool)
+        is_watched[self.watched] = True
         return replace(
             self,
             rates=self.rates[states][:, states],
             outflow=self.outflow[states],
             coarse_exits=self.coarse_exits[states],
             fine_exits=self.fine_exits[states],
-            watched=np.searchsorted(states, self.watched),
+            watched=np.flatnonzero(is_watched[states]),
+            sort_keys=_among(self.sort_keys, states),
         )
 
     @property
@@ -112,6 +121,10 @@ def mean_jumps(rate: float, durations: Sequence[Fraction]) -> Vector:
             for each in durations
         ]
     )
+
+
+def _among(sort_keys: Callable[[], Indices] | None, states: Indices) -> Callable[[], Indices] | None:
+    return None if sort_keys is None else lambda: sort_keys()[states]
 
 
 def _row_sums(rows: sparse.csr_array) -> tuple[Vector, Vector]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +17,8 @@ from translators.semantics.structure import Block
 from translators.text.limits import deep_recursion
 
 Key = TypeVar("Key")
+
+_SAMPLED_MARKINGS = 2000
 
 
 class OnDemand(Mapping[Key, NDArray[Any]]):
@@ -65,6 +68,25 @@ class PackedMarkings:
 
     def describe(self, state: int) -> str:
         return self.layout.structure.describe(self.layout.marking(self.keys[state]))
+
+    def sort_keys(self) -> NDArray[np.int64]:
+        """For a lexicographic order in which the slots with the most values change fastest.
+
+        The second that is free to vary changes slowest instead, which keeps the band narrow. Digits that
+        overflow only shuffle the slow slots.
+        """
+        sample = self.keys[:: len(self.keys) // _SAMPLED_MARKINGS + 1]
+        seen = [self.layout.column(sample, slot).tolist() for slot in range(len(self.layout.slots))]
+        slots = sorted(range(len(seen)), key=lambda slot: -len(set(seen[slot])))
+        fastest = seen[slots[0]] if slots else []
+        free = (slot for slot in slots if len(set(zip(fastest, seen[slot], strict=True))) > len(set(fastest)))
+        numbers = np.zeros(len(self.keys), dtype=np.int64)
+        for slot in dict.fromkeys([*islice(free, 1), *reversed(slots)]):
+            column = self.layout.column(self.keys, slot)
+            column -= column.min()
+            numbers *= (column.max(keepdims=True) + 1) | 1
+            numbers += column
+        return numbers
 
     def _headings(self, block: Block, prefix: str, start: int) -> Iterator[tuple[str, Callable[[], NDArray]]]:
         rows = _Rows(self.layout, self.keys, {block.name: start})

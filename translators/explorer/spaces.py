@@ -46,7 +46,7 @@ def state_space(
         return evaluation_errors(markings, total, bound.constants, state_rewards[position])
 
     return StateSpace(
-        MarkovChain(rates),
+        MarkovChain(rates, markings.sort_keys),
         initial,
         markings,
         state_rewards,

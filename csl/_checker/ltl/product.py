@@ -6,7 +6,7 @@ No rate is added up or rounded. States in which the formula is settled are absor
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,7 +77,7 @@ def product(chain: MarkovChain, formula: Residual, atoms: Sequence[Mask], starts
     targets = entering(np.repeat(residual, lengths), rows.indices)
     rates = sparse.csr_array((rows.data, targets, np.append(0, np.cumsum(lengths))), (origin.size,) * 2)
     entry = entering(len(_SETTLED), np.flatnonzero(starts))
-    return _reachable_part(_with_rates(chain, rates), origin, entry, residual == 0)
+    return _reachable_part(MarkovChain.from_matrix(rates), origin, entry, residual == 0)
 
 
 def _letters(atoms: Sequence[Mask], deadlocks: Mask) -> tuple[Indices, list[Letter]]:
@@ -127,8 +127,4 @@ def _reachable_part(chain: MarkovChain, origin: Indices, entry: Indices, accepte
     number[kept] = np.arange(kept.size)
     rows = chain.rates[kept]
     rates = sparse.csr_array((rows.data, number[rows.indices], rows.indptr), (kept.size,) * 2)
-    return Product(_with_rates(chain, rates), origin[kept], number[entry], accepted[kept])
-
-
-def _with_rates(chain: MarkovChain, rates: sparse.csr_array) -> MarkovChain:
-    return replace(chain, rates=MarkovChain.from_matrix(rates).rates)
+    return Product(MarkovChain.from_matrix(rates), origin[kept], number[entry], accepted[kept])

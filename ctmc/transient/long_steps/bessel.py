@@ -4,11 +4,15 @@ g_k(z) is the chance that a walk, which takes unit steps up or down at a total r
 """
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from ctmc.numerics.arrays import Vector
 from ctmc.transient.poisson import right_truncation
+
+_FEW_HORIZONS = 10
 
 
 def last_order(jumps: float) -> int:
@@ -22,15 +26,21 @@ def walk_chances(jumps: Vector, last: int) -> Vector:
     This is Miller's algorithm: I_(k-1) = (2k / z) I_k + I_(k+1) subtracts nothing, and starting it
     from I_(last+1) = 0 changes no I_k by more than I_(last+1). `last` must be at least `last_order`.
     """
-    ratios = np.ones((last + 1, jumps.size))
-    ratio = np.zeros(jumps.size)
     with np.errstate(over="ignore", divide="ignore"):
-        for order, quotient in zip(
-            range(last, 0, -1), np.arange(2 * last, 0, -2)[:, None] / jumps, strict=True
-        ):
-            ratios[order] = ratio = 1 / (quotient + ratio)
+        quotients = np.arange(2 * last, 0, -2)[:, None] / jumps
+        if jumps.size > _FEW_HORIZONS:
+            falling = np.array(_ratios(quotients))
+        else:  # Plain floats are faster than short arrays.
+            falling = np.array([_ratios(column) for column in quotients.T.tolist()]).T
+    ratios = np.vstack([np.ones(jumps.size), falling[::-1]])
     chances = np.cumprod(ratios, axis=0)
     return (chances / (1 + 2 * chances[1:].sum(axis=0))).T
+
+
+def _ratios(quotients: Iterable[Any]) -> list[Any]:
+    """I_k / I_(k-1), from each 2k / z as k falls."""
+    ratio = 0.0
+    return [ratio := 1 / (quotient + ratio) for quotient in quotients]
 
 
 def chance_roundings(last: int) -> int:

@@ -52,7 +52,7 @@ _SLACK = 1 + 2.0**-30
 """Covers the roundings in working out a share."""
 _MOST_WEIGHTS = 2**23
 """Of all horizons in a step."""
-_BATCH, _SLOW_SECONDS = 8, 0.02
+_LEAST_BATCH, _MOST_BATCH, _BATCH_SECONDS = 4, 64, 0.1
 """Products between two looks at the share. Slow ones come in pairs, so that Ctrl-C is heard."""
 _LEAST_EXPECTED, _LEAST_PROMISING = 1 / 32, 1e-4
 """Shares of the largest value. One that is no integral may rise or fall: steps aim for the first, and end
@@ -70,7 +70,7 @@ def finest_tolerance(stepper: UniformizedMatrix, mean: float) -> float:
 
 def product_seconds(stepper: UniformizedMatrix) -> float:
     """A rough cost of what goes with each product."""
-    return 3e-5 + 1.2e-9 * stepper.system.size
+    return 1e-5 + 0.5e-9 * stepper.system.size
 
 
 def rounding_term(stepper: UniformizedMatrix, gross: float) -> float:
@@ -213,7 +213,6 @@ class _Step:
         least = max(float(values[self._watched].min()), floor) if self._is_integral else largest
         self._floor = max(least, _LEAST_FLOOR * max(largest, 1))
         self._scale = values + self._floor if self._is_integral else np.full(values.size, self._floor)
-        self._sum = np.zeros(values.size)
         self.at_horizons = np.zeros((len(spans) - 1, self._watched.size))
         """The sums in the watched states, at all spans but the last."""
         self.sizes = np.ones(1)
@@ -232,11 +231,11 @@ class _Step:
         push = float((self._forcing * inverse).max())
         unforced = 2 * push * np.cumsum((spent * factors)[::-1])[::-1]
         numbers = np.column_stack([weights[-1], factors, np.minimum(np.arange(1, factors.size + 1), 2)])
-        terms, vectors = matrix.first_terms(self._start.values), (self._forcing, inverse, self._sum)
-        count, rounding = _BATCH if stepper.step_seconds < _SLOW_SECONDS else 2, 0.0
-        for first in range(0, spent.size - count, count):
+        self._expansion = matrix.expansion(self._start.values, self._forcing, inverse)
+        first, rounding = 0, 0.0
+        while first + (count := self._batch(first, target - rounding)) < spent.size:
             orders = np.arange(first, first + count)
-            sizes, trace = matrix.expand(terms, vectors, numbers[orders], self._watched)
+            sizes, trace = matrix.expand(self._expansion, numbers[orders], self._watched)
             self.at_horizons += weights[:-1, orders] @ trace
             self.sizes = np.append(self.sizes, sizes.clip(1, _LARGEST_SIZE))
             yield count
@@ -250,6 +249,13 @@ class _Step:
             self.share = float(share) * (_SLACK + 4 * self._summing)
             if self.share <= target:
                 return
+            first += count
+
+    def _batch(self, taken: int, room: float) -> int:
+        """An even number of products: about as many as are still needed if the terms grow no further."""
+        needed = int(np.count_nonzero(2 * self._spent[taken:] * self.sizes[-1] > room))
+        most = min(_MOST_BATCH, int(_BATCH_SECONDS / self._stepper.step_seconds))
+        return max(min(max(needed, _LEAST_BATCH), most) // 2, 1) * 2
 
     def end(self) -> Point:
         """w is at most (1 + relative) X + absolute + floor, or just the floor."""
@@ -257,7 +263,7 @@ class _Step:
         relative, absolute = (1 + start.relative, start.absolute) if self._is_integral else (0, 0)
         return Point(
             start.time + self._length,
-            np.maximum(self._sum, 0),
+            np.maximum(self._stepper.kernel().total(self._expansion), 0),
             (start.relative + share * relative) * _SLACK,
             (start.absolute + share * (absolute + self._floor)) * _SLACK,
         )

@@ -19,8 +19,21 @@ SCALE = 2.0**600
 
 _FLUSHED = 2.0**-470
 _SECONDS_PER_STEP = 1e-7
-_NEVER_COMPILED = 1024
-"""States. Up to here squaring is a match for the kernel, so small models need not load numba."""
+_EXPLORED_BY_COMPILED_CODE = 4000
+"""States. Most of the price of loading has probably been paid for so many."""
+_WORTH_SORTING_STATES, _WORTH_SORTING_JUMPS = 1000, 100
+_NARROW_BAND = 1 / 2048
+"""Of the states. The kernel can then skip most rows, which another order would spoil."""
+
+
+def order_for_products(system: Subgenerator, jumps: float) -> Indices | None:
+    """An order of the states that is likely to suit diagonal storage better, if so many jumps repay it."""
+    if system.sort_keys is None or system.size < _WORTH_SORTING_STATES or jumps < _WORTH_SORTING_JUMPS:
+        return None
+    rows = np.flatnonzero(np.diff(system.rates.indptr))
+    first, last = (system.rates.indices[system.rates.indptr[rows + end] - end] for end in (0, 1))
+    band = np.maximum(rows - first, last - rows).max(initial=0)
+    return np.argsort(system.sort_keys()) if band > _NARROW_BAND * system.size else None
 
 
 class UniformizedMatrix:
@@ -42,7 +55,8 @@ class UniformizedMatrix:
         work = system.rates.nnz + 2 * system.size
         self._plain_seconds = 6e-6 + 1.1e-9 * work
         self._whole_product_seconds = 0.35e-9 * work
-        self._loading_seconds = LOADING_SECONDS + 1e-8 * work
+        loading = LOADING_SECONDS / 8 if system.size > _EXPLORED_BY_COMPILED_CODE else LOADING_SECONDS
+        self._loading_seconds = loading + 3e-8 * work
 
     @property
     def _kernel_seconds(self) -> float:
@@ -84,12 +98,12 @@ class UniformizedMatrix:
             self.kernel()
 
     def kernel(self) -> "SlicedMatrix":
-        """All later steps use it too."""
+        """All later steps use it too, and later costs go by the format that it has found."""
         from ctmc.kernels.sliced_ellpack import SlicedMatrix
 
-        self._kernel = self._kernel or SlicedMatrix(
-            self.system.rates, self.uniformization_rate, self._diagonal()
-        )
+        if self._kernel is None:
+            self._kernel = SlicedMatrix(self.system.rates, self.uniformization_rate, self._diagonal())
+            self._whole_product_seconds, self._loading_seconds = 0.6e-9 * self._kernel.work, 0.0
         return self._kernel
 
     def advance(self, vector: Vector, steps: int, watched: Indices | None = None) -> tuple[Vector, Vector]:
@@ -109,7 +123,7 @@ class UniformizedMatrix:
 
     @property
     def may_compile(self) -> bool:
-        return self.system.size > _NEVER_COMPILED if self._compiled is None else self._compiled
+        return self._compiled is not False
 
     @cached_property
     def _matrix(self) -> sparse.csr_array:

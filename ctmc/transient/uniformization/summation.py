@@ -23,7 +23,8 @@ _TRACE_ENTRIES = 2**21
 _BATCH_SECONDS = 0.1
 _LONGEST_BATCH = 4096
 """Between batches, the kernel finds anew which rows it can skip."""
-_CHECK_SECONDS = 4e-4
+_CHECK_SECONDS, _CHECK_SECONDS_PER_STATE = 4e-4, 1e-7
+"""Steps worth this much come between two checks, which is more than one costs."""
 _LEADS_PER_CHECK = 16
 
 
@@ -80,6 +81,11 @@ class Uniformization:
         return 1 + (self._tails.products_per_step if self._tails else 0)
 
     @property
+    def rise(self) -> float:
+        """The most that an entry grew in a step, at the last check. It falls as the chain settles."""
+        return self._tails.rise if self._tails and self.can_go_on else 0.0
+
+    @property
     def can_go_on(self) -> bool:
         """Some bound is wide, and the tail bounds have not long since reached their rounding floor."""
         return bool(self._open.any()) and self._step < 3 * self._stalled_at + 100
@@ -90,7 +96,7 @@ class Uniformization:
             horizons = self._pending()
             longest = float(self._means[horizons[-1]])
             self._stepper.expect(min(most_steps, likely_steps(longest)) - self._step)
-            target = self._step + self._steps_to_next_check(longest)
+            target = math.ceil(min(self._step + self._steps_to_next_check(longest), most_steps))
             while self._step < target:
                 self._take_steps(horizons, target - self._step)
                 report(self._step)
@@ -107,7 +113,9 @@ class Uniformization:
 
     def _steps_to_next_check(self, longest: float) -> int:
         """Checks get rarer as the steps add up, and more frequent again near the end."""
-        cheap = int(_CHECK_SECONDS / self._stepper.step_seconds)
+        cheap = int(
+            (_CHECK_SECONDS + _CHECK_SECONDS_PER_STATE * self._iterate.size) / self._stepper.step_seconds
+        )
         regular = max(32, self._step // 8, cheap)
         near_end = max(likely_steps(longest) - self._step, math.sqrt(longest) / 2, min(cheap, 32), 8)
         return int(min(regular, near_end))

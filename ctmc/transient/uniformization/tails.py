@@ -58,6 +58,8 @@ class TailBounds:
         self._follows_survival = bool(self._leak.any()) and 8 * self._rounding * longest > tolerance
         self.stalled = False
         """The ratios last seen agreed to within their rounding, so they will get no better."""
+        self.rise = np.inf
+        """By how much the greatest of them exceeded 1."""
 
     @property
     def products_per_step(self) -> int:
@@ -93,7 +95,7 @@ class TailBounds:
             above = self._above(iterate, following, slack, ratio + 2 * leeway if settled_below else np.inf)
             upper = self._best_upper([*above, *survival_above], step, means)
 
-            floor = 16 * self._rounding
+            self.rise, floor = -above[0].decay, 16 * self._rounding
             self.stalled = abs(below[-1].decay - above[-1].decay) <= floor and (
                 floor * reach > 1 or upper[-1, lead] <= lower[-1, lead] * np.exp(floor * reach)
             )

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import ctmc
-from ctmc.kernels import cache, intrinsics, sliced_ellpack
+from ctmc.kernels import cache, simd, sliced_ellpack
 from ctmc.kernels.compiling import kernel
 
 PRIVATE = {
@@ -30,14 +30,14 @@ def test_numba_still_has_what_we_use_of_its_private_parts(module, name):
         pytest.fail(f"numba has dropped {module}.{name}: mend ctmc/kernels/lowering.py or intrinsics.py")
 
 
-def test_only_two_modules_reach_into_numba_and_none_into_llvmlite():
+def test_only_one_module_reaches_into_numba_and_none_into_llvmlite():
     root, private = (
         Path(ctmc.__file__).parent.parent,
         re.compile(r"numba\.core|_nrt|llvmlite\S*\.(_[a-z]|ffi)"),
     )
     files = (file for package in ("csl", "ctmc", "translators") for file in (root / package).rglob("*.py"))
     users = {file.name for file in files if private.search(file.read_text(encoding="utf-8"))}
-    assert users == {"lowering.py", "intrinsics.py"}
+    assert users == {"lowering.py"}
 
 
 def test_numba_is_imported_just_when_a_helper_or_a_constant_has_changed_or_the_file_is_damaged(
@@ -65,7 +65,7 @@ def test_numba_is_imported_just_when_a_helper_or_a_constant_has_changed_or_the_f
 
 def test_the_fingerprint_covers_the_intrinsics(monkeypatch):
     before = cache.fingerprint(sliced_ellpack._work.function)
-    monkeypatch.setattr(intrinsics, "_PREFETCHED_ENTRIES", 1)
+    monkeypatch.setattr(simd, "_PREFETCHED_ENTRIES", 1)
     assert cache.fingerprint(sliced_ellpack._work.function) != before
 
 

@@ -8,6 +8,7 @@ from benchmarks import bandwidth
 from ctmc.chain import MarkovChain
 from ctmc.kernels import sliced_ellpack
 from ctmc.kernels.sliced_ellpack import SlicedMatrix
+from ctmc.kernels.slices import diagonals
 
 
 def random_matrix(size):
@@ -27,6 +28,39 @@ def test_products_and_their_trace(size):
     np.testing.assert_allclose(result, vector, rtol=1e-13)
 
 
+def grid(*sides):
+    """A product of birth-death chains whose rates depend on the level, so the values repeat only in part."""
+    rates = sparse.csr_array((1, 1))
+    for side in sides:
+        rates = sparse.kronsum(
+            rates, sparse.diags_array([np.arange(1.0, side), 2], offsets=[-1, 1], shape=(side, side))
+        )
+    return sparse.csr_array(rates)
+
+
+@pytest.mark.parametrize("sides", [(9,), (7, 13), (3, 50, 5), (17, 31, 101)])
+def test_diagonal_storage_holds_the_matrix_exactly(sides):
+    rates = grid(*sides)
+    size = rates.shape[0]
+    assert diagonals(rates, 1.0) is not None
+    # Small integers make every sum exact.
+    diagonal, truth = np.random.default_rng(size).integers(0, 9, (2, size)).astype(float)
+    found, _ = SlicedMatrix(rates, 0.5, diagonal).advance(truth, 4, np.arange(0), 0.0)
+    for _ in range(4):
+        truth = 2 * rates @ truth + diagonal * truth
+    assert np.array_equal(found, truth)
+
+
+def test_diagonal_storage_declines_scattered_entries_and_values_that_never_repeat():
+    assert diagonals(random_matrix(1001)[0], 1.0) is None
+    # Each row uses every other diagonal, so a slice has twice the groups of ELLPACK, which is not too many.
+    rows = np.arange(800, dtype=np.int32)
+    rates = sparse.csr_array((np.ones(800), (rows, (rows + 1 + rows % 2 * 4) % 800)))
+    assert diagonals(rates, 1.0) is not None
+    rates.data += rows
+    assert diagonals(rates, 1.0) is None
+
+
 def test_more_threads_than_cores_give_the_same_bits(monkeypatch):
     rates, diagonal, vector = random_matrix(40_000)
     results = []
@@ -39,9 +73,9 @@ def test_more_threads_than_cores_give_the_same_bits(monkeypatch):
 def test_the_benchmark_counts_the_matrix_and_both_vectors(monkeypatch):
     monkeypatch.setattr(bandwidth, "_TRIAD_ENTRIES", 1024)
     monkeypatch.setattr(bandwidth, "_BYTES_PER_TIMING", 1)
-    # A cycle has one entry in each row, so there is no padding.
+    # A cycle has one group in each slice and one more where it closes, and four kinds of them with that of 0.
     measured = bandwidth.measure(MarkovChain.from_matrix(np.roll(np.eye(400), 1, axis=1)), repeats=1)
-    assert measured.product_bytes == 400 * (4 + 8) + 3 * 400 * 8 + 101 * 4
+    assert measured.product_bytes == 51 * 8 + 4 * 64 + 3 * 400 * 8 + 51 * 4
 
 
 def test_tiny_entries_are_flushed():
@@ -55,19 +89,17 @@ def test_the_recurrence_matches_plain_products(size):
     ends = random.integers(0, size, (2, 4 * size), dtype=np.int32)
     rates = sparse.csr_array((random.random(4 * size), tuple(ends)), shape=(size, size))
     diagonal, start, forcing, inverse = random.uniform(-1, 1, (4, size))
-    numbers, watched, total = random.uniform(-2, 2, (8, 3)), np.array([0, size - 1]), np.zeros(size)
+    numbers, watched = random.uniform(-2, 2, (8, 3)), np.array([0, size - 1])
     matrix = SlicedMatrix(rates, 3.0, diagonal)
-    terms = matrix.first_terms(start)
-    batches = [
-        matrix.expand(terms, (forcing, abs(inverse), total), part, watched) for part in np.split(numbers, 2)
-    ]
+    expansion = matrix.expansion(start, forcing, abs(inverse))
+    batches = [matrix.expand(expansion, part, watched) for part in np.split(numbers, 2)]
 
     plain = [0 * start, start]
     for _, push, multiple in numbers:
         plain.append(multiple * (rates @ plain[-1] / 3 + diagonal * plain[-1] + push * forcing) - plain[-2])
     added = np.array(plain[1:-1])
     sizes, trace = (np.concatenate(parts) for parts in zip(*batches, strict=True))
-    assert np.allclose(total, numbers[:, 0] @ added, rtol=1e-9, atol=1e-9)
+    assert np.allclose(matrix.total(expansion), numbers[:, 0] @ added, rtol=1e-9, atol=1e-9)
     assert np.allclose(trace, added[:, watched], rtol=1e-9, atol=1e-9)
     assert np.allclose(sizes, abs(np.array(plain[2:]) * inverse).max(axis=1), rtol=1e-9, atol=0)
 

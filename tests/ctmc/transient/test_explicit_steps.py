@@ -140,7 +140,7 @@ def products(monkeypatch):
     monkeypatch.setattr(
         UniformizedMatrix, "advance", lambda *given: counts.append(given[2]) or advance(*given)
     )
-    monkeypatch.setattr(SlicedMatrix, "expand", lambda *given: counts.append(len(given[3])) or expand(*given))
+    monkeypatch.setattr(SlicedMatrix, "expand", lambda *given: counts.append(len(given[2])) or expand(*given))
     monkeypatch.setattr(UniformizedMatrix, "step_seconds", 1e-4)
     monkeypatch.setattr(UniformizedMatrix, "seconds", lambda stepper, steps, whole=False: steps * 1e-4)
     monkeypatch.setattr(UniformizedMatrix, "steps_within", lambda stepper, seconds: seconds / 1e-4)

@@ -47,6 +47,20 @@ def test_counted_copies_give_a_birth_and_death_chain(compiled, copies):
     assert np.array_equal(space.state_rewards[0], copies - down)
 
 
+def test_sort_keys_put_the_most_varied_place_last_and_the_next_free_one_first():
+    text = """place on, spare = 9, used, queue;
+    timed start rate 1 { when on = 0; put on; }
+    timed use rate 1 { take spare; put used; }
+    timed arrive rate 1 { when queue < 4; put queue; }"""
+    space = explored(text, reduce=False)
+    order, columns = np.argsort(space.chain.sort_keys()), space.markings.columns()
+    # `used` is tied to `spare`, so the two count as one.
+    found = np.column_stack([columns[name][order] for name in ("queue", "on", "used")])
+    assert found.tolist() == [
+        [queue, on, used] for queue in range(5) for on in range(2) for used in range(10)
+    ]
+
+
 @both_paths
 def test_nested_replicas_count_multisets_of_multisets(compiled):
     text = """san Disk() { place s; timed turn rate 1 { s = mod(s + 1, 3); } }
