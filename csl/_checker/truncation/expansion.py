@@ -6,7 +6,9 @@ import numpy as np
 
 from csl._checker.spaces import Need, Spaces
 from csl._checker.states import initial_states
+from csl._checker.truncation.projection import frontier_of
 from ctmc.control.options import Options
+from ctmc.graph import deadlocks
 from ctmc.numerics.arrays import Indices, Vector
 from ctmc.truncation import Occupancy
 from translators.explorer.likeliest import BestFirstBudget
@@ -16,6 +18,9 @@ SMALL = 10_000
 """States. A chain up to this size is built and solved whole."""
 HUGE = 1_000_000
 """States. Below so many, the whole chain costs less than a drift condition."""
+FIRST_STATES = 1_024
+"""Those in which a regeneration state is first sought."""
+_FEW_JUMPS, _NEARLY_ALL = 64, 0.9
 LEAST_GROWTH = 1.5
 _UNSEEN_RETURNS = 1e-3
 """Best-first search misses the paths that turn back, so it understates the loss by some such factor."""
@@ -67,6 +72,20 @@ class Expansion:
             self._exploration.expand(states)
             if self.space.frontier is None:
                 self.whole()
+
+    def spreads_at_once(self) -> bool:
+        """Whether nearly all paths soon leave the first states, and visit none of them twice on average."""
+        space = self.first_steps()
+        rows = space.chain.rates[:FIRST_STATES]
+        exits, count = rows.sum(axis=1), rows.shape[0]
+        stays, moves = np.divide(1, exits, np.zeros(count), where=exits > 1e-300), rows[:, :count].T
+        mass, visits = np.asarray(space.initial.mean(axis=0))[:count], np.zeros(count)
+        for _ in range(_FEW_JUMPS):
+            visits += mass
+            mass = moves @ (mass * stays)
+        outside = frontier_of(space) | ~deadlocks(space.chain)
+        outside[:count] = False  # A path that stops in the frontier there may yet return.
+        return bool(visits.max() < 2 and ((visits * stays) @ rows)[outside].sum() > _NEARLY_ALL)
 
     def is_huge(self) -> bool:
         """Whether it is infinite, or too large to be solved whole in a moment. If not, it is now complete."""

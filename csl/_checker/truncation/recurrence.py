@@ -12,7 +12,7 @@ import numpy as np
 
 from csl._checker.rounding import despite_underflow
 from csl._checker.states import initial_states
-from csl._checker.truncation.expansion import Expansion
+from csl._checker.truncation.expansion import FIRST_STATES, Expansion
 from csl._checker.truncation.projection import METHOD, frontier_of
 from csl._checker.truncation.proofs import DRIFT, Proofs, packed_markings
 from csl._checker.truncation.refinement import TruncatedAnswer
@@ -25,7 +25,7 @@ from translators.drift import CoreTooLargeError, Lyapunov, NoProofError, aggrega
 from translators.expressions.nodes import FALSE
 from translators.statespace.space import StateSpace
 
-_FIRST_STATES, _MOST_CORE_STATES = 1_024, 300_000
+_MOST_CORE_STATES = 300_000
 _TYPICAL_STATES = 64
 _PATIENCE = 1_500_000
 """States. Beyond so many, the search goes on only while the enclosure narrows."""
@@ -43,7 +43,7 @@ class Recurrence:
     def __init__(self, measure: CycleMeasure, expansion: Expansion) -> None:
         self.measure, self._expansion = measure, expansion
         self._proofs = Proofs(measure.rewards, measure.goal or FALSE)
-        self._kept: Mask = np.ones(_FIRST_STATES, bool)
+        self._kept: Mask = np.ones(FIRST_STATES, bool)
         self._home: int | None = None
         self._lyapunov: Lyapunov | None = None
         self._drift: Drift | None = None

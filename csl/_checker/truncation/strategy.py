@@ -115,14 +115,18 @@ class Truncation:
         """A drift condition is sought at once if few states seem to matter, and else as the last resort."""
         if not CycleMeasure.covers(query) or (expansion := self._unfinished(query, options)) is None:
             return None
-        from csl._checker.truncation.recurrence import Recurrence  # Small models start without it.
-
         if self._recurrence is None or self._recurrence.measure.query != query:
-            if not expansion.is_huge():
-                return None
-            self._recurrence = Recurrence(CycleMeasure.of(query, self._spaces.bound), expansion)
+            self._recurrence = None
+            if not expansion.spreads_at_once():
+                if not expansion.is_huge():
+                    return None
+                self._recurrence = self._new_recurrence(query, options)
         recurrence = self._recurrence
-        if (recurrence.best or recurrence.is_promising(options)) and self._suffices(recurrence, options):
+        if (
+            recurrence
+            and (recurrence.best or recurrence.is_promising(options))
+            and self._suffices(recurrence, options)
+        ):
             return recurrence.best
         try:
             with guarded():
@@ -131,8 +135,9 @@ class Truncation:
         except LimitError as error:
             failure, limit = type(error)(str(error)), error.__context__
         self._expansion = self._recurrence = None  # It has grown in vain.
-        if not (recurrence.best or recurrence.obstacle):
-            recurrence, expansion = Recurrence(recurrence.measure, self._expanded(query, options)), None
+        if recurrence is None or not (recurrence.best or recurrence.obstacle):
+            recurrence = expansion = None
+            recurrence = self._new_recurrence(query, options)
             if self._suffices(recurrence, options):
                 return recurrence.best
         best = recurrence.best
@@ -143,6 +148,11 @@ class Truncation:
             raise failure
         _log.warning("the enclosure stays wide: %s, and %s", recurrence.obstacle, str(failure).split("\n")[0])
         return replace(best, obstacle=recurrence.obstacle)
+
+    def _new_recurrence(self, query: Query, options: Options) -> "Recurrence":
+        from csl._checker.truncation.recurrence import Recurrence  # Most models do without the prover.
+
+        return Recurrence(CycleMeasure.of(query, self._spaces.bound), self._expanded(query, options))
 
     def _suffices(self, recurrence: "Recurrence", options: Options) -> bool:
         for found in recurrence.answers(options):

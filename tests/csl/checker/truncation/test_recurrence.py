@@ -65,7 +65,7 @@ def truncate_early(monkeypatch):
     monkeypatch.setattr(reducer.Reducer, "_pays", lambda *_: False)
     monkeypatch.setattr(expansion, "SMALL", 6)
     monkeypatch.setattr(expansion, "HUGE", 6)
-    monkeypatch.setattr(recurrence, "_FIRST_STATES", 32)
+    monkeypatch.setattr(recurrence, "FIRST_STATES", 32)
     monkeypatch.setattr(recurrence, "_PROMISING", 2)
     monkeypatch.setattr(recurrence, "_PATIENCE", 2_000)
     monkeypatch.setattr(recurrence, "_MOST_CORE_STATES", 500)
@@ -162,7 +162,7 @@ def test_every_enclosure_on_the_way_holds_the_value_of_the_whole_chain(model, fo
     whole, seen = csl.loads(model).check(formula, reduce=False, precision=1e-10), []
     improved = recurrence.Recurrence._improved
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(recurrence, "_FIRST_STATES", 6)
+        patch.setattr(recurrence, "FIRST_STATES", 6)
         patch.setattr(aggregation, "_MOST_CELLS", 12)
         patch.setattr(
             recurrence.Recurrence, "_improved", lambda *given: seen.append(given[3]) or improved(*given)
@@ -170,3 +170,19 @@ def test_every_enclosure_on_the_way_holds_the_value_of_the_whole_chain(model, fo
         result = csl.loads(model).check(formula, precision=1e-3)
     assert result.precise and seen
     assert all(each.lower <= whole.upper and whole.lower <= each.upper for each in [*seen, result])
+
+
+@pytest.mark.parametrize(("failure", "is_tried"), [(1e-6, True), (100, False)])
+def test_cycles_are_tried_only_where_paths_return(failure, is_tried, monkeypatch):
+    """Nine independent units. When the first states are looked at, some of them are not yet expanded."""
+    monkeypatch.setattr(expansion, "SMALL", 120 if failure > 1 else 12)
+    monkeypatch.setattr(expansion, "FIRST_STATES", 32)
+    units = "".join(
+        f"place d{n}; timed f{n} rate {failure} {{ when d{n}=0; put d{n}; }}"
+        f"timed r{n} rate 1 {{ take d{n}; }}"
+        for n in range(9)
+    )
+    tries = []
+    monkeypatch.setattr(recurrence.Recurrence, "is_promising", lambda *given: tries.append(given))
+    assert_encloses(csl.loads(units).check("S=? [ d0 = 1 ]"), failure / (failure + 1))
+    assert bool(tries) is is_tried
