@@ -111,7 +111,7 @@ class Expansion:
         self, frontier: Indices, masses: Vector, discount: float, factor: float, target: float
     ) -> None:
         least, most = (math.ceil(self.space.chain.size * each) for each in (LEAST_GROWTH, factor))
-        if frontier.size > _NARROW and np.median(masses) < _FLAT * masses.max():
+        if frontier.size > _NARROW and 2 * np.count_nonzero(masses < _FLAT * masses.max()) > masses.size:
             budget = BestFirstBudget(discount, least, most, target * _UNSEEN_RETURNS)
             self._exploration.expand_likeliest(frontier, masses, budget)
             most = least
