@@ -53,9 +53,12 @@ class SlicedMatrix:
         """The matrix, one vector read and one written, each counted once."""
         return sum(array.nbytes for array in (*self._matrix[:-1], *self._vectors))
 
-    def advance(self, vector: Vector, steps: int, watched: Indices, flushed: float) -> tuple[Vector, Vector]:
-        """matrix^steps vector, and the `watched` entries of each iterate before it.
+    def advance(
+        self, vector: Vector, steps: int, watched: Indices, flushed: float, weights: Vector | None = None
+    ) -> tuple[Vector, Vector]:
+        """matrix^steps vector, and a row of the `watched` entries of each iterate before it.
 
+        Given a weight for each of those, there is a single row with their weighted sum.
         Entries below `flushed` become 0 after each product. Rows that cannot become positive in so many
         steps are skipped, which is most of them where a value travels down a long Erlang chain.
         """
@@ -65,7 +68,9 @@ class SlicedMatrix:
         share = float((self._work[stop] - self._work[first]) / self._work[-1])
         self.active_share = share if steps > 1 else self.active_share
         shares = self._all if share == 1 else self._shared_out(first, stop)
-        trace = self._run(self._vectors, steps, watched, flushed, None, *shares)
+        trace = np.zeros((steps if weights is None else 1, watched.size))
+        tracing = watched, np.ones(steps) if weights is None else weights, trace.ravel()
+        self._run(self._vectors, tracing, flushed, None, *shares)
         return self._vectors[steps % 2][: self._size].copy(), trace
 
     def expansion(self, start: Vector, forcing: Vector, inverse_scale: Vector) -> Any:
@@ -79,8 +84,10 @@ class SlicedMatrix:
         Returns the sizes of the new terms, and the `watched` entries of the terms added to the total.
         """
         terms, vectors = expansion
-        sizes = np.zeros((self._all[0].size - 1, len(numbers), LANES))
-        trace = self._run(terms, len(numbers), watched, -np.inf, (vectors, numbers, sizes), *self._all)
+        steps = len(numbers)
+        sizes, trace = np.zeros((self._all[0].size - 1, steps, LANES)), np.zeros((steps, watched.size))
+        recurrence = vectors, numbers.ravel(), sizes.ravel()
+        self._run(terms, (watched, np.ones(steps), trace.ravel()), -np.inf, recurrence, *self._all)
         return sizes.max(axis=(0, 2)), trace
 
     def total(self, expansion: Any) -> Vector:
@@ -100,26 +107,22 @@ class SlicedMatrix:
         return np.searchsorted(self._work, np.linspace(begin, end, blocks + 1)), threads
 
     def _run(
-        self,
-        vectors: tuple[Vector, Vector],
-        steps: int,
-        watched: Indices,
-        flushed: float,
-        recurrence: Any,
-        blocks: Indices,
-        threads: int,
-    ) -> Vector:
-        trace = np.empty((steps, watched.size))
+        self, vectors: Any, tracing: Any, flushed: float, recurrence: Any, blocks: Indices, threads: int
+    ) -> None:
+        """Each step adds its weight times the watched entries to the trace's next row, or to its only one.
+
+        All arrays are flat, as the kernel would be compiled anew for a table with a single row or column.
+        """
         counters = np.zeros(_SPACING * blocks.size, dtype=np.int64)
-        threads = threads if steps * (self._work[blocks[-1]] - self._work[blocks[0]]) > _WORK_PER_CALL else 1
+        work = tracing[1].size * (self._work[blocks[-1]] - self._work[blocks[0]])
+        threads = threads if work > _WORK_PER_CALL else 1
 
         def take_part(thread: int) -> None:
             shares = blocks, thread * (blocks.size - 1) // threads, counters
-            while not _work(self._matrix, shares, vectors, watched, trace, flushed, recurrence):
+            while not _work(self._matrix, shares, vectors, tracing, flushed, recurrence):
                 time.sleep(_PAUSE_SECONDS)
 
         in_parallel(take_part, range(threads))
-        return trace
 
 
 def _padded(vector: Vector) -> Vector:
@@ -139,16 +142,14 @@ def _bandwidths(indptr: Indices, indices: Indices) -> tuple[int, int]:
 
 
 @kernel
-def _work(
-    matrix: Any, shares: Any, vectors: Any, watched: Indices, trace: Vector, flushed: float, recurrence: Any
-) -> bool:
+def _work(matrix: Any, shares: Any, vectors: Any, tracing: Any, flushed: float, recurrence: Any) -> bool:
     """Once a step is complete, claim the blocks of the next. The first counter holds the blocks finished.
 
     Each thread begins at its own block, which is still in its cache. No thread depends on another being
     there: the one that completes a step can always go on alone. Returns True once all steps are complete,
     or False after waiting too long.
     """
-    blocks, own, counters = shares
+    (blocks, own, counters), (watched, weights, trace) = shares, tracing
     count = blocks.size - 1
     step, waited = 0, 0
     while waited < _PATIENCE:
@@ -156,7 +157,7 @@ def _work(
             waited += 1
             continue
         waited = 0
-        if step == trace.shape[0]:
+        if step == weights.size:
             return True
         source, target = vectors[step % 2], vectors[1 - step % 2]
         for turn in range(own, own + count):
@@ -169,11 +170,15 @@ def _work(
                     multiply_slice(matrix, index, source, target, flushed)
             else:
                 others, numbers, sizes = recurrence
-                factors = numbers[step, 0], numbers[step, 1], numbers[step, 2]
+                factors = numbers[3 * step], numbers[3 * step + 1], numbers[3 * step + 2]
+                most = sizes[LANES * (block * weights.size + step) :]
                 for index in range(blocks[block], blocks[block + 1]):
-                    recur_slice(matrix, index, source, target, others, factors, sizes[block, step])
-            for place in range(block * watched.size // count, (block + 1) * watched.size // count):
-                trace[step, place] = source[watched[place]]
+                    recur_slice(matrix, index, source, target, others, factors, most)
+            places = slice(block * watched.size // count, (block + 1) * watched.size // count)
+            states, weight = watched[places], weights[step]
+            row = trace[min(step * watched.size, trace.size - watched.size) :][places]
+            for place in range(states.size):
+                row[place] += weight * source[np.uint64(states[place])]
             add(counters, 0, 1)
         step += 1
     return False

@@ -78,7 +78,7 @@ class Subgenerator:
         is_watched[self.watched] = True
         return replace(
             self,
-            rates=self.rates[states][:, states],
+            rates=_with_columns(self.rates[states], states),
             outflow=self.outflow[states],
             coarse_exits=self.coarse_exits[states],
             fine_exits=self.fine_exits[states],
@@ -121,6 +121,15 @@ def mean_jumps(rate: float, durations: Sequence[Fraction]) -> Vector:
             for each in durations
         ]
     )
+
+
+def _with_columns(rows: sparse.csr_array, states: Indices) -> sparse.csr_array:
+    """Renumbering them all is several times as fast as picking."""
+    if states.size < rows.shape[1]:
+        return rows[:, states]
+    places = np.empty_like(states, dtype=rows.indices.dtype)
+    places[states] = np.arange(states.size)
+    return sparse.csr_array((rows.data, places[rows.indices], rows.indptr), shape=rows.shape)
 
 
 def _among(sort_keys: Callable[[], Indices] | None, states: Indices) -> Callable[[], Indices] | None:

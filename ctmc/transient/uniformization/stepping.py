@@ -18,6 +18,7 @@ SCALE = 2.0**600
 """Iterates are kept this much too large, so that values far below 1e-308 are still normal numbers."""
 
 _FLUSHED = 2.0**-470
+_NO_STATES = np.empty(0, dtype=np.intp)
 _SECONDS_PER_STEP = 1e-7
 _EXPLORED_BY_COMPILED_CODE = 4000
 """States. Most of the price of loading has probably been paid for so many."""
@@ -106,12 +107,17 @@ class UniformizedMatrix:
             self._whole_product_seconds, self._loading_seconds = 0.6e-9 * self._kernel.work, 0.0
         return self._kernel
 
-    def advance(self, vector: Vector, steps: int, watched: Indices | None = None) -> tuple[Vector, Vector]:
-        """P^steps vector, and one row of `watched` entries for each iterate before that one."""
-        watched = np.empty(0, dtype=np.intp) if watched is None else watched
+    def advance(
+        self, vector: Vector, steps: int, watched: Indices = _NO_STATES, weights: Vector | None = None
+    ) -> tuple[Vector, Vector]:
+        """P^steps vector, and for each row of `weights` a sum of the earlier iterates' `watched` entries."""
+        weights = np.empty((0, steps)) if weights is None else weights
         self._steps += steps
-        if self._kernel is not None:
-            return self._kernel.advance(vector, steps, watched, _FLUSHED)
+        if self._kernel and not self.keeps_iterates(len(weights)):
+            return self._kernel.advance(vector, steps, watched, _FLUSHED, weights[0])
+        if self._kernel:
+            vector, trace = self._kernel.advance(vector, steps, watched, _FLUSHED)
+            return vector, weights @ trace
         trace = np.empty((steps, watched.size))
         matrix = self._matrix
         for step in range(steps):
@@ -119,7 +125,11 @@ class UniformizedMatrix:
             vector = matrix @ vector
             if step % 16 == 15:
                 vector[vector < _FLUSHED] = 0
-        return vector, trace
+        return vector, weights @ trace
+
+    def keeps_iterates(self, sums: int) -> bool:
+        """The kernel forms a single sum as it goes. Several come from one dense product afterwards."""
+        return self._kernel is None or sums != 1
 
     @property
     def may_compile(self) -> bool:

@@ -121,14 +121,15 @@ class Uniformization:
         return int(min(regular, near_end))
 
     def _take_steps(self, horizons: Indices, most: int) -> None:
-        room = min(max(_TRACE_ENTRIES // max(self._watched.size, horizons.size), 8), _LONGEST_BATCH)
+        kept = self._watched.size if self._stepper.keeps_iterates(horizons.size) else 0
+        room = min(max(_TRACE_ENTRIES // max(kept, horizons.size), 8), _LONGEST_BATCH)
         count = min(
             most, room, math.ceil(_BATCH_SECONDS / (self.products_per_step * self._stepper.step_seconds))
         )
         weights = self._weights.block(horizons, self._step, count)
         if weights.any():
-            self._iterate, trace = self._stepper.advance(self._iterate, count, self._watched)
-            self._sums[horizons] += weights @ trace
+            self._iterate, sums = self._stepper.advance(self._iterate, count, self._watched, weights)
+            self._sums[horizons] += sums
         else:
             self._iterate = self._stepper.advance(self._iterate, count)[0]
         if self._tails is not None:

@@ -28,6 +28,15 @@ def test_products_and_their_trace(size):
     np.testing.assert_allclose(result, vector, rtol=1e-13)
 
 
+def test_the_trace_can_be_summed_on_the_way():
+    rates, diagonal, vector = random_matrix(60_002)
+    watched, weights, truth = np.arange(1, 60_002, 2), np.arange(9.0), 0
+    _, (found,) = SlicedMatrix(rates, 3.0, diagonal).advance(vector, 9, watched, 0.0, weights)
+    for weight in weights:
+        truth, vector = truth + weight * vector[watched], rates @ vector / 3 + diagonal * vector
+    np.testing.assert_allclose(found, truth, rtol=1e-13)
+
+
 def grid(*sides):
     """A product of birth-death chains whose rates depend on the level, so the values repeat only in part."""
     rates = sparse.csr_array((1, 1))
