@@ -25,11 +25,11 @@ _TILTS = (1, 4, 16, 64, 256)
 """Values of sT: exponential tilts, as in a Chernoff bound."""
 _UNDERFLOW = 1e-290
 _MUCH_LOST = 0.05
-_STEPS_PER_SWEEP = 8
+_STEPS_PER_SWEEP = 16
 """Of uniformization, which takes over once the sweeps have cost about as much as it does."""
 _LEAST_SWEEPS, _MOST_SWEEPS = 48, 4_000
 _FEW = 0.05
-_FIRST_LOOK, _LONG_HORIZON, _FAR_TOO_MUCH = 5, 300, 100
+_FIRST_LOOK, _LONG_HORIZON, _FAR_TOO_MUCH = 5, 200, 100
 """Approximations; sweeps that could be afforded; and times the loss allowed."""
 _SHORTEST, _LONGEST = 1e-100, 1e100
 _STEPS_IN_CHOICE = 256

@@ -8,7 +8,7 @@ import numpy as np
 from ctmc.chain import MarkovChain
 from ctmc.numerics.arrays import Mask, Vector
 from ctmc.transient.subgenerator import Subgenerator
-from ctmc.transient.uniformization.stepping import SCALE, UniformizedMatrix
+from ctmc.transient.uniformization.stepping import SCALE, UniformizedMatrix, order_for_products
 
 _NEGLIGIBLE, _UNDERFLOW = 1e-10, 1e-300
 
@@ -22,11 +22,14 @@ def expected_times(
     jumps. With one weight for a whole stride of steps, only every stride's first term is needed, and a last
     stride of steps on their sum fills in the others.
     """
-    system = Subgenerator.of(chain, moving, np.zeros_like(moving)).transposed()
-    stepper = UniformizedMatrix(system, compiled)
+    system = Subgenerator.of(chain, moving, np.zeros_like(moving))
     mean = system.uniformization_rate * float(system.durations([Fraction(horizon)])[0])
-    stride, gains = math.ceil(math.sqrt(mean) / 2), gains[moving] * (horizon / mean)
-    vector, total, steps, weight, gained = start[moving] * SCALE, np.zeros(system.size), 0, 1.0, 0.0
+    states = np.flatnonzero(moving)
+    if (order := order_for_products(system, mean)) is not None:
+        system, states = system.restricted(order), states[order]
+    stepper = UniformizedMatrix(system.transposed(), compiled)
+    stride, gains = math.ceil(math.sqrt(mean) / 2), gains[states] * (horizon / mean)
+    vector, total, steps, weight, gained = start[states] * SCALE, np.zeros(system.size), 0, 1.0, 0.0
     while weight > max(_NEGLIGIBLE * min(gained, 1), _UNDERFLOW) and vector.any():
         total += weight * vector
         gained += weight * float((gains * vector).sum()) / SCALE
@@ -37,7 +40,7 @@ def expected_times(
     for _ in range(stride - 1):
         total = total + (vector := stepper.advance(vector, 1)[0])
     times = np.zeros(chain.size)
-    times[moving] = total / SCALE * (horizon / mean)
+    times[states] = total / SCALE * (horizon / mean)
     return times
 
 
