@@ -1,70 +1,50 @@
-"""Symmetric Gauss-Seidel sweeps and the vector operations around them, on all cores.
+"""Symmetric Gauss-Seidel sweeps and the vector operations around them, on all cores."""
 
-Each thread sweeps a block of consecutive rows. Entries that cross between blocks belong to neither
-triangle, and are applied between the two sweeps. Sorted rows hold the triangles apart, so a matrix
-in the right order needs no copy.
-
-The diagonal is that of an incomplete factorisation (D-ILU; Meijerink and van der Vorst, 1977): a state's exit
-rate, less what returns to it at once through an earlier state. A failure and its repair then cost no sweep.
-"""
-
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from ctmc.kernels.compiling import kernel
-from ctmc.kernels.generator import shares, unsigned
-from ctmc.kernels.rate_table import tabulate
-from ctmc.kernels.submatrix import submatrix
+from ctmc.kernels.compiling import inlined, kernel
+from ctmc.kernels.generator import shares
+from ctmc.kernels.stages import finish_job, in_stages, next_job
 from ctmc.kernels.threads import in_parallel
+from ctmc.kernels.triangles import LANES, LOWER, ROW, UPPER, triangles_of
 from ctmc.numerics.arrays import Indices, Vector
-
-_Matrix: TypeAlias = tuple[Indices, Indices, Indices, Vector, Vector, NDArray[np.float32]]
-
-_LEAST_PIVOT = 1 / 64
-"""As a share of the exit rate. In a closed queue the last pivot would be 0."""
 
 
 class CompiledSweeps:
-    """The compiled `PlainSweeps`. Self-loops are skipped; an infinite exit rate voids its row."""
+    """The compiled `PlainSweeps`, with other pivots."""
 
-    def __init__(self, rates: sparse.csr_array, states: Indices | None, exit_rates: Vector) -> None:
-        """The rows and columns are `states` of `rates`, in that order, or else all of them."""
-        self._blocks = shares(exit_rates.size)
-        table, codes = tabulate(rates.data) or (rates.data, np.arange(rates.nnz, dtype=np.uint32))
-        coded = sparse.csr_array((codes, rates.indices, rates.indptr), shape=rates.shape)
-        if states is not None:
-            coded = submatrix(coded, states)
-        boosts = np.ones(exit_rates.size, np.float32)
-        self._matrix = (
-            unsigned(coded.indptr),
-            unsigned(coded.indices),
-            coded.data,
-            table,
-            exit_rates,
-            boosts,
-        )
-        in_parallel(lambda b: _find_pivots(self._matrix, b.start, b.stop), self._blocks)
-        self._swept = np.empty(exit_rates.size)
+    def __init__(self, rates: sparse.csr_array, states: Indices, exit_rates: Vector) -> None:
+        """The rows and columns are `states` of `rates`, in that order."""
+        self._matrix, self._schedule = triangles_of(rates, states, exit_rates)
+        self._forward, self._backward = np.zeros((2, states.size + 1))
+        self._blocks = self._schedule.blocks.size - 1
 
     def solve_lower(self, right: Vector) -> Vector:
-        return self._solve_lower(right * self._matrix[-1], np.zeros(right.size), 0.0, np.empty(right.size))
-
-    def _solve_lower(self, right: Vector, swept: Vector, constant: float, out: Vector) -> Vector:
-        in_parallel(
-            lambda b: _forwards(self._matrix, b.start, b.stop, right, swept, constant, out), self._blocks
-        )
+        self._backward[:] = 0
+        out = right * self._matrix.boosts
+        self._run(range(self._blocks, 2 * self._blocks), out, 0.0, out)
         return out
 
-    def solve_upper(self, right: Vector, out: Vector | None = None) -> Vector:
-        swept = np.empty(right.size) if out is None else out
-        in_parallel(lambda b: _backwards(self._matrix, b.start, b.stop, right, swept), self._blocks)
-        return swept
+    def solve_upper(self, right: Vector) -> Vector:
+        self._run(range(self._blocks), right, 0.0, right)
+        return self._backward[:-1].copy()
 
     def apply(self, vector: Vector, out: Vector, constant: float = 0.0) -> None:
-        self._solve_lower(vector, self.solve_upper(vector, self._swept), constant, out)
+        self._run(range(2 * self._blocks), vector, constant, out)
+
+    def _run(self, jobs: range, right: Vector, constant: float, out: Vector) -> None:
+        blocks, stage_begins, threads = self._schedule
+        given = (
+            blocks,
+            stage_begins,
+            tuple(self._matrix),
+            (right, self._backward, self._forward, out),
+            constant,
+        )
+        in_stages(lambda counters: _sweep(counters, *given), jobs, threads)
 
     def combine(self, out: Vector, first: Vector, a: float, second: Vector, b: float, third: Vector) -> None:
         in_parallel(lambda s: _combine(out[s], first[s], a, second[s], b, third[s]), shares(out.size))
@@ -79,62 +59,63 @@ class CompiledSweeps:
 
 
 @kernel
-def _find_pivots(matrix: _Matrix, first: int, stop: int) -> None:
-    """A boost is the exit rate divided by the pivot."""
-    starts, columns, codes, table, exit_rates, boosts = matrix
-    for row in range(first, stop):
-        returning = 0.0
-        for edge in range(starts[row], starts[row + 1]):
-            earlier = columns[edge]
-            if earlier >= row:
-                break
-            back, end = np.int64(starts[earlier]), np.int64(starts[earlier + 1])
-            while end - back > 1:
-                middle = (back + end) // 2
-                back, end = (middle, end) if columns[middle] <= row else (back, middle)
-            if earlier >= first and back < end and columns[back] == row:
-                returning += table[codes[edge]] * (table[codes[back]] * boosts[earlier] / exit_rates[earlier])
-        boosts[row] = 1 / max(1 - returning / exit_rates[row], _LEAST_PIVOT)
-
-
-@kernel
-def _backwards(matrix: _Matrix, first: int, stop: int, right: Vector, out: Vector) -> None:
-    """out = (I - U)^-1 right"""
-    starts, columns, codes, table, exit_rates, boosts = matrix
-    one = np.uint64(1)
-    for turn in range(stop - first):
-        row = np.uint64(stop - 1 - turn)
-        total, begin, edge = 0.0, np.uint64(starts[row]), np.uint64(starts[row + one])
-        while edge > begin and columns[edge - one] >= stop:
-            edge -= one
-        while edge > begin and columns[edge - one] > row:
-            edge -= one
-            total += table[codes[edge]] * out[columns[edge]]
-        out[row] = right[row] + boosts[row] / exit_rates[row] * total
-
-
-@kernel
-def _forwards(
-    matrix: _Matrix, first: int, stop: int, right: Vector, swept: Vector, constant: float, out: Vector
+def _sweep(
+    counters: Indices, blocks: Indices, stage_begins: Indices, matrix: Any, vectors: Any, constant: float
 ) -> None:
-    """out = swept + (I - L)^-1 (right - (2 - boost) swept - C swept + constant / pivot)"""
-    starts, columns, codes, table, exit_rates, boosts = matrix
-    one = np.uint64(1)
-    for row in range(np.uint64(first), np.uint64(stop)):
-        total, edge, end = constant, np.uint64(starts[row]), np.uint64(starts[row + one])
-        while edge < end and columns[end - one] >= stop:
-            end -= one
-            total -= table[codes[end]] * swept[columns[end]]
-        while edge < end and columns[edge] < first:
-            total -= table[codes[edge]] * swept[columns[edge]]
-            edge += one
-        while edge < end and columns[edge] < row:
-            total += table[codes[edge]] * out[columns[edge]]
-            edge += one
-        out[row] = right[row] - (2.0 - boosts[row]) * swept[row] + boosts[row] / exit_rates[row] * total
-    block, added = out[first:stop], swept[first:stop]
-    for position in range(block.size):
-        block[position] += added[position]
+    while True:
+        job = next_job(counters, stage_begins)
+        if job < 0:
+            return
+        block = job - (blocks.size - 1)
+        if block < 0:
+            _backwards(matrix, blocks[~block], blocks[~block + 1], vectors)
+        else:
+            _forwards(matrix, blocks[block], blocks[block + 1], vectors, constant)
+        finish_job(counters)
+
+
+@inlined
+def _sums(triangle: Any, table: Vector, swept: Vector, first: int, stop: int) -> Any:
+    """Of the rows of one slice."""
+    columns, codes = triangle
+    a = b = c = d = 0.0
+    for step in range(first, stop):
+        at = LANES * np.int64(step)
+        a += table[codes[at]] * swept[columns[at]]
+        b += table[codes[at + 1]] * swept[columns[at + 1]]
+        c += table[codes[at + 2]] * swept[columns[at + 2]]
+        d += table[codes[at + 3]] * swept[columns[at + 3]]
+    return a, b, c, d
+
+
+@inlined
+def _backwards(matrix: Any, first: int, stop: int, vectors: Any) -> None:
+    """backward = (I - U)^-1 right"""
+    slices, _, upper, table, exit_rates, boosts = matrix
+    right, backward, _, _ = vectors
+    for number in range(stop, first, -1):
+        this, following = slices[np.uint64(number - 1)], slices[np.uint64(number)]
+        a, b, c, d = _sums(upper, table, backward, this[UPPER], following[UPPER])
+        for row in range(this[ROW], following[ROW]):
+            backward[row] = right[row] + boosts[row] / exit_rates[row] * a
+            a, b, c = b, c, d
+
+
+@inlined
+def _forwards(matrix: Any, first: int, stop: int, vectors: Any, constant: float) -> None:
+    """out = backward + (I - L)^-1 (right - (2 - boost) backward + constant / pivot)"""
+    slices, lower, _, table, exit_rates, boosts = matrix
+    right, backward, forward, out = vectors
+    for number in range(first, stop):
+        this, following = slices[np.uint64(number)], slices[np.uint64(number + 1)]
+        a, b, c, d = _sums(lower, table, forward, this[LOWER], following[LOWER])
+        for row in range(this[ROW], following[ROW]):
+            swept, boost = backward[row], boosts[row]
+            forward[row] = found = (
+                right[row] - (2.0 - boost) * swept + boost / exit_rates[row] * (a + constant)
+            )
+            out[row] = swept + found
+            a, b, c = b, c, d
 
 
 @kernel

@@ -27,9 +27,9 @@ def drift(rates: sparse.csr_array, states: Indices, values: Vector) -> tuple[Vec
     return net, gross
 
 
-def shares(size: int) -> list[slice]:
+def shares(size: int, weight: int = 1) -> list[slice]:
     """A range for each thread, or a single one where threads would cost more than they save."""
-    count = max(1, min(thread_count(), size // _LEAST_SHARE))
+    count = max(1, min(thread_count(), size * weight // _LEAST_SHARE))
     return [slice(size * share // count, size * (share + 1) // count) for share in range(count)]
 
 

@@ -20,16 +20,15 @@ Sweeps: TypeAlias = "PlainSweeps | CompiledSweeps"
 
 
 def sweeps_for(system: LinearSystem, ordering: SweepOrder) -> Sweeps:
-    exit_rates = ordering.arranged(system.exit_rates, outside=np.inf)
+    exit_rates = ordering.arranged(system.exit_rates)
     if not system.compiled:
         order = slice(None) if ordering.order is None else ordering.order
         return PlainSweeps(system.couplings[order][:, order], exit_rates)
     from ctmc.kernels.gauss_seidel import CompiledSweeps
 
     if system.transposed:
-        return CompiledSweeps(system.couplings, ordering.order, exit_rates)
-    states = None if ordering.spans_chain else ordering.arranged(system.states)
-    return CompiledSweeps(system.chain.rates, states, exit_rates)
+        return CompiledSweeps(system.couplings, ordering.arranged(np.arange(system.size)), exit_rates)
+    return CompiledSweeps(system.chain.rates, ordering.arranged(system.states), exit_rates)
 
 
 class PlainSweeps:

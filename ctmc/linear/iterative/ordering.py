@@ -10,7 +10,6 @@ from ctmc.linear.system import LinearSystem
 from ctmc.numerics.arrays import Indices, Mask, Vector
 
 _RARE_CHANCE = 1e-3
-_LEAST_SHARE_TO_SPAN = 0.75
 
 
 @dataclass(frozen=True)
@@ -20,36 +19,27 @@ class SweepOrder:
     system: LinearSystem
     order: Indices | None = None
     """Positions among the inside states, or None if they keep their order."""
-    spans_chain: bool = False
-    """Vectors have room for the outside states too, so that the chain's own matrix serves."""
 
-    def arranged(self, inner: NDArray, outside: float = 0.0) -> NDArray:
+    def arranged(self, inner: NDArray) -> NDArray:
         """May be `inner` itself."""
-        if not self.spans_chain or self.system.size == self.system.chain.size:
-            return inner if self.order is None else inner[self.order]
-        return self.system.spread(inner, np.broadcast_to(outside, self.system.chain.size))
+        return inner if self.order is None else inner[self.order]
 
     def restored(self, arranged: Vector) -> Vector:
         if self.order is None:
-            return arranged[self.system.selection] if self.spans_chain else arranged
+            return arranged
         inner = np.empty(arranged.size)
         inner[self.order] = arranged
         return inner
 
     def positions(self, states: Indices) -> Indices:
-        if self.spans_chain:
-            return states
-        inner = np.searchsorted(self.system.states, states)
-        return inner if self.order is None else np.argsort(self.order)[inner]
+        inner = np.searchsorted(self.system.states, states.astype(np.int32))
+        return (
+            inner if self.order is None else self.restored(np.arange(self.order.size))[inner].astype(np.intp)
+        )
 
 
 def sweep_order(system: LinearSystem, ends: Mask) -> SweepOrder:
-    if not system.keeps_order:
-        return SweepOrder(system, _flow_order(system, ends))
-    can_span = system.compiled and not system.transposed
-    return SweepOrder(
-        system, spans_chain=can_span and system.size >= _LEAST_SHARE_TO_SPAN * system.chain.size
-    )
+    return SweepOrder(system, None if system.keeps_order else _flow_order(system, ends))
 
 
 def _flow_order(system: LinearSystem, ends: Mask) -> Indices:
