@@ -6,11 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from ctmc.chain import MarkovChain
+from ctmc.kernels.generator import unsigned
+from ctmc.kernels.ordering import nearest_first
+from ctmc.kernels.search import mark_paths, spread_forwards
 from ctmc.numerics.arrays import Indices, Mask
 
-# From here on a kernel repays the time it takes to load.
-_COMPILED_FROM_TRANSITIONS = 1_500_000
-_MOST_SWEEPS = 14
+# To import scipy's searches takes longer than to search a tiny graph in Python, or to load a kernel.
+_PLAIN_UP_TO_TRANSITIONS, _COMPILED_FROM_STATES = 2_000, 4_000
+_DEPTHS = 1, 1, 4, 4, 16, 16, 2**31, 2**31, 1
+"""Of the rounds of a backward search. While few states are found, a deep one would wander far."""
 
 _bsccs: WeakKeyDictionary[MarkovChain, Indices] = WeakKeyDictionary()
 
@@ -35,12 +39,9 @@ def reachable(chain: MarkovChain, start: Mask, through: Mask | None = None) -> M
     through = _everywhere_if_none(chain, through)
     if not _is_large(chain):
         return _search(_edges_from(chain, through), start)
-    from ctmc.kernels.search import spread_forwards
 
     found = np.array(start, dtype=np.bool_)
-    spread_forwards(
-        chain.rates.indptr, chain.rates.indices, found, through, np.empty(chain.size + 1, np.int32)
-    )
+    spread_forwards(*_rows(chain), found, through, np.empty(chain.size, np.uint32))
     return found
 
 
@@ -52,7 +53,7 @@ def must_reach(chain: MarkovChain, goal: Mask, through: Mask | None = None) -> M
 def bottom_components(chain: MarkovChain) -> Indices:
     """For each state, the number of its bottom strongly connected component (BSCC), or -1 if it has none."""
     if chain not in _bsccs:
-        only = _only_bscc(chain) if _is_large(chain) else None
+        only = _only_bscc(chain)
         numbers = _number_bsccs(chain) if only is None else only.astype(np.int8) - 1
         numbers.flags.writeable = False
         _bsccs[chain] = numbers
@@ -61,7 +62,7 @@ def bottom_components(chain: MarkovChain) -> Indices:
 
 def strong_components(edges: sparse.csr_array) -> tuple[Indices, Mask]:
     """Each state's strongly connected component, and for each component whether no edge leaves it."""
-    if edges.nnz >= _COMPILED_FROM_TRANSITIONS:
+    if edges.shape[0] >= _COMPILED_FROM_STATES:
         from ctmc.kernels import components
 
         component, _, is_bottom = components.strong_components(edges)
@@ -86,23 +87,22 @@ def _only_bscc(chain: MarkovChain) -> Mask | None:
 
 
 def _spread_backwards(chain: MarkovChain, found: Mask, through: Mask) -> Mask:
-    """A few sweeps often suffice. Only what they leave is searched through a list of predecessors."""
-    from ctmc.kernels.ordering import nearest_first
-    from ctmc.kernels.search import sweep_backwards
-
-    for sweep in range(_MOST_SWEEPS):
-        if not sweep_backwards(chain.rates.indptr, chain.rates.indices, found, through, sweep % 2 == 1):
+    """A few rounds often suffice. Only what they leave is searched through a list of predecessors."""
+    for number, depth in enumerate(_DEPTHS):
+        stacks = np.empty((2, min(depth, chain.size)), np.uint32)
+        if not mark_paths(*_rows(chain), found, through & ~found, stacks, number % 2 == 1):
             return found
-        # Unless they gain tenfold each time, they will not end soon.
-        if sweep and np.count_nonzero(found) < chain.size * min(10.0 ** (sweep - 6), 0.1):
-            break
     rest = np.flatnonzero(through & ~found).astype(np.int32)
     found[nearest_first(chain.rates, rest, np.zeros(rest.size), found)] = True
     return found
 
 
+def _rows(chain: MarkovChain) -> tuple[Indices, Indices]:
+    return unsigned(chain.rates.indptr), unsigned(chain.rates.indices)
+
+
 def _is_large(chain: MarkovChain) -> bool:
-    return chain.transitions >= _COMPILED_FROM_TRANSITIONS
+    return chain.size >= _COMPILED_FROM_STATES
 
 
 def _everywhere_if_none(chain: MarkovChain, states: Mask | None) -> Mask:
@@ -118,8 +118,14 @@ def _edges_from(chain: MarkovChain, sources: Mask) -> sparse.csr_array:
 
 
 def _search(edges: sparse.csr_array, start: Mask) -> Mask:
-    """Search once, from an added state that leads to all of `start`."""
+    """scipy searches once, from an added state that leads to all of `start`."""
     size = start.size
+    if edges.nnz <= _PLAIN_UP_TO_TRANSITIONS:
+        marks = start.tolist()
+        spread_forwards.function(
+            edges.indptr.tolist(), edges.indices.tolist(), marks, [True] * size, [0] * size
+        )
+        return np.array(marks, dtype=np.bool_)
     targets = np.concatenate([edges.indices, np.flatnonzero(start)], dtype=np.int32)
     starts = np.concatenate([edges.indptr, [targets.size]], dtype=np.int32)
     graph = sparse.csr_array((np.ones(targets.size), targets, starts), shape=(size + 1, size + 1))

@@ -8,7 +8,7 @@ import sys
 
 from csl._cli import interrupts
 
-_OBJECTS_BETWEEN_SEARCHES = 20_000
+_OBJECTS_BETWEEN_SEARCHES = 100_000
 
 
 def main() -> None:
@@ -28,14 +28,16 @@ def _start(arguments: list[str]) -> int:
     # Imports make many objects and no garbage. Searching them, then and at exit, would slow a small check.
     gc.disable()
     from csl._cli.app import load_command, run
-    from csl._cli.deferring import defer_unused_imports
     from csl._cli.output import prepare_streams
+    from csl._cli.process import defer_unused_imports, keep_freed_memory
 
     defer_unused_imports()
+    keep_freed_memory()
     prepare_streams()
     if arguments:
         load_command(arguments[0])
     gc.freeze()
+    gc.unfreeze()  # They are now in the oldest generation, which is seldom searched.
     gc.set_threshold(_OBJECTS_BETWEEN_SEARCHES)
     gc.enable()
     status = run(arguments)

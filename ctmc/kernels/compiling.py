@@ -69,7 +69,10 @@ def _flatten(values: tuple[Any, ...], kinds: list[Any], words: list[Any]) -> Non
     """All that decides the types, and a word for each value. Compiled code reads an array's header itself."""
     kinds.append(len(values))
     for value in values:
-        if isinstance(value, np.ndarray):
+        if type(value) is int:  # The usual ones come first.
+            kinds.append(int)
+            words.append(value)
+        elif isinstance(value, np.ndarray):
             kinds += value.dtype, value.ndim, value.flags.num & _LAYOUT_FLAGS
             words.append(id(value))
         elif isinstance(value, tuple):

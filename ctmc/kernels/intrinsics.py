@@ -6,6 +6,7 @@ from llvmlite import ir
 
 from ctmc.kernels.compiling import intrinsic
 
+MOST_COUNTED = 16
 _INT, _LONG = ir.IntType(32), ir.IntType(64)
 
 
@@ -41,3 +42,14 @@ def call_address(builder: Any, address: Any, operands: Any) -> Any:
     """Call a C function that takes a tuple's 64-bit integers or pointers, and returns an integer."""
     kind = ir.FunctionType(_LONG, [operand.type for operand in operands])
     return builder.call(builder.inttoptr(address, kind.as_pointer()), operands)
+
+
+@intrinsic("uint64")
+def count_below(builder: Any, integers: Any, first: Any, length: Any, limit: Any) -> Any:
+    """Among `length` 64-bit integers. It reads `MOST_COUNTED` of them, so the array must have that room."""
+    kind, bits = ir.VectorType(_LONG, MOST_COUNTED), ir.IntType(MOST_COUNTED)
+    values = builder.load(builder.bitcast(builder.gep(integers, [first]), kind.as_pointer()), align=8)
+    single = builder.insert_element(kind(ir.Undefined), limit, _INT(0))
+    limits = builder.shuffle_vector(single, single, ir.VectorType(_INT, MOST_COUNTED)(None))
+    below = builder.zext(builder.bitcast(builder.icmp_signed("<", values, limits), bits), _LONG)
+    return builder.ctpop(builder.and_(below, builder.sub(builder.shl(_LONG(1), length), _LONG(1))))

@@ -1,28 +1,47 @@
 """Graph searches over the rows of a matrix, which need no transposed copy."""
 
+import numpy as np
+
 from ctmc.kernels.compiling import kernel
 from ctmc.numerics.arrays import Indices, Mask
 
 
 @kernel
-def sweep_backwards(starts: Indices, targets: Indices, found: Mask, through: Mask, descending: bool) -> int:
-    """Mark each `through` state with a marked successor. Return how many that adds."""
-    added = 0
+def mark_paths(
+    starts: Indices, targets: Indices, found: Mask, untried: Mask, stacks: Indices, descending: bool
+) -> int:
+    """Search depth-first from each untried state, as deep as the stacks allow, for a marked one.
+
+    Marks each such path, and returns how many states that adds. Some may be missed, unless it adds none.
+    """
+    path, next_edge, added = stacks[0], stacks[1], 0
     for turn in range(found.size):
-        state = found.size - 1 - turn if descending else turn
-        if through[state] and not found[state]:
-            for edge in range(starts[state], starts[state + 1]):
+        root = found.size - 1 - turn if descending else turn
+        depth, entered = 0, root if untried[root] else -1
+        while entered >= 0:
+            path[depth], next_edge[depth], untried[entered] = entered, starts[entered], False
+            depth += 1
+            for edge in range(starts[entered], starts[entered + 1]):
                 if found[targets[edge]]:
-                    found[state] = True
-                    added += 1
+                    for place in range(depth):
+                        found[path[place]] = True
+                    added, depth = added + depth, 0
                     break
+            entered = -1
+            while depth and entered < 0:
+                edge = next_edge[depth - 1]
+                if edge == starts[path[depth - 1] + 1] or depth == path.size:
+                    depth -= 1
+                else:
+                    next_edge[depth - 1] = edge + 1
+                    entered = np.int64(targets[edge]) if untried[targets[edge]] else -1
     return added
 
 
 @kernel
 def spread_forwards(starts: Indices, targets: Indices, found: Mask, through: Mask, behind: Indices) -> None:
     """Mark all that the marked states reach. One scan does it, with a stack for states found behind it."""
-    for scan in range(found.size):
+    for scan in range(len(found)):
         behind[0] = scan
         waiting = 1 if found[scan] else 0
         while waiting:

@@ -7,10 +7,14 @@ from ctmc.kernels import components
 from tests.ctmc.linear import exact
 
 
-@pytest.fixture(autouse=True, params=["plain", "compiled"])
-def both_searches(request, monkeypatch):
-    if request.param == "compiled":
-        monkeypatch.setattr(graph, "_COMPILED_FROM_TRANSITIONS", 0)
+@pytest.fixture(autouse=True, params=["plain", "scipy", "compiled", "predecessors"])
+def all_searches(request, monkeypatch):
+    if request.param == "scipy":
+        monkeypatch.setattr(graph, "_PLAIN_UP_TO_TRANSITIONS", -1)
+    if request.param == "predecessors":
+        monkeypatch.setattr(graph, "_DEPTHS", (3,))
+    if request.param in ("compiled", "predecessors"):
+        monkeypatch.setattr(graph, "_COMPILED_FROM_STATES", 0)
         monkeypatch.setattr(components, "_STEPS_AT_ONCE", 7)
 
 

@@ -2,12 +2,14 @@
 
 import mmap
 import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-_MAPPED_FROM = 1 << 20
+_MAPPED_FROM = 1 << 21
+"""The size of a huge page."""
 
 
 class Buffer:
@@ -58,6 +60,11 @@ class Buffer:
             new_map = mmap.mmap(-1, length)
         else:
             new_map = mmap.mmap(-1, length, flags=mmap.MAP_PRIVATE)
+        if sys.platform == "linux":
+            with suppress(
+                OSError
+            ):  # As numpy does: a fault for each small page takes longer than filling it.
+                new_map.madvise(mmap.MADV_HUGEPAGE)
         array = np.frombuffer(new_map, self._dtype)
         array[: self.array.size] = self.array
         self.array, self._map = array, new_map

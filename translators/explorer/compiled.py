@@ -1,11 +1,16 @@
 """The search in compiled code. It flags a marking that it cannot handle, and the plain code looks into it."""
 
+import operator
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ctmc.kernels.intrinsics import MOST_COUNTED
+from ctmc.kernels.threads import in_parallel, thread_count
 from translators.codegen.context import Cell
 from translators.codegen.interrupts import raise_if_interrupted
 from translators.codegen.successors import compile_program
@@ -39,6 +44,7 @@ _SECONDS_PER_FIRING, _SECONDS_PER_GUARD_OR_FIELD = 4e-8, 3e-10
 _NODES_PER_INDEXING = 1 << 22
 _WIDENINGS_ONE_AT_A_TIME = 6
 """Then many fields widen together, or else hundreds of places could each cost a repacking."""
+_PAGED_FROM_EDGES = 1_000_000
 _TABLE_LOAD = 0.6
 _SMALL_TABLE = 1 << 19
 """Up to this many nodes the table grows fourfold, which saves rebuilding it."""
@@ -90,7 +96,8 @@ class CompiledSearch:
         self._counters[POSITION] = position
         queue = _ALL_NODES if task.nodes is None else task.nodes
         before = self.size + self.edges
-        status = kernels.expand(
+        expand = partial(
+            kernels.expand,
             self._code,
             (queue, task.only_vanishing, task.max_states, self._budget),
             self._nodes(),
@@ -100,6 +107,7 @@ class CompiledSearch:
             self._table,
             self._counters,
         )
+        status, *_ = in_parallel(operator.call, [expand, *self._paging(task)])
         raise_if_interrupted()
         self.seconds += (self.size + self.edges - before) * self._firing_seconds
         self._optimise_when_due()
@@ -150,6 +158,18 @@ class CompiledSearch:
             self._rates.view(edges),
         )
         return Graph(self._flags.view(size), *rows, earned, int(self._counters[MERGED]))
+
+    def _paging(self, task: Task) -> list[Callable[[], None]]:
+        """Fresh pages can take as long to get as to fill, so another core asks for them ahead."""
+        if task.nodes is not None or self.edges < _PAGED_FROM_EDGES or thread_count() == 1:
+            return []
+        first, stop = self.edges, self.edges + 2 * self._budget
+
+        def touch() -> None:  # A view that outlived it would keep its buffer from growing in place.
+            kernels.touch(self._rates.array.view(np.int64)[first:stop])
+            kernels.touch(self._targets.array.view(np.int64)[first // 2 : stop // 2])
+
+        return [touch]
 
     def _optimise_when_due(self) -> None:
         native = self._program.native.after_running(self.seconds - self._plain_seconds)
@@ -214,7 +234,8 @@ class CompiledSearch:
         self._output = (
             np.zeros((room + 1) * layout.words, np.int64),
             np.zeros(room + 1),
-            np.zeros(room, np.int64),
+            np.zeros(room + MOST_COUNTED, np.int64)[:room],
+            np.zeros(MOST_COUNTED, np.int64),
         )
         self._vectors = np.zeros((2, len(layout.fields)), dtype=np.int64)
         self._context = context = np.array([0] * Cell.REGIONS + layout.regions, dtype=np.int64)

@@ -18,7 +18,7 @@ _SECONDS_TO_COMPILE_A_NODE = 1.8e-4
 _SECONDS_TO_TABULATE_A_STEP = 5e-5
 _SECONDS_TO_EVALUATE_A_NODE = 4e-7
 _PATIENCE = 0.04
-_FEW_MARKINGS = 50
+_FEW_MARKINGS, _SMALL_CHAIN = 50, 5_000
 
 
 class Switch:
@@ -34,7 +34,8 @@ class Switch:
             seconds = max(seconds, done * self._seconds_to_classify)
         if seconds < _PATIENCE:
             return False
-        left = min(8 * max_states, self._most_markings) - done  # A search that stops usually goes on later.
+        # A search that stops usually goes on later, unless it only asks whether the chain is small.
+        left = min(max_states * (1 if max_states <= _SMALL_CHAIN else 8), self._most_markings) - done
         # The least that it can cost comes first, since sorting the steps into families takes time itself.
         if left < (self._seconds_for_tables + LOADING_SECONDS) / seconds * done:
             return False
