@@ -1,6 +1,7 @@
 """Most chains have few distinct rates, so small codes into a table save memory traffic."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ctmc.kernels.compiling import kernel
 from ctmc.numerics.arrays import Indices, Vector
@@ -9,15 +10,14 @@ _SLOT_BITS = 18
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
 
-def tabulate(values: Vector) -> tuple[Vector, Indices] | None:
+def tabulate(values: Vector) -> tuple[Vector, NDArray] | None:
     """`table` and 8- or 16-bit `codes` with table[codes] == values, or None if there are too many values."""
-    codes = np.empty(values.size, dtype=np.uint16)
-    table = np.empty(2**16, dtype=np.uint64)
-    slots = np.full(1 << _SLOT_BITS, -1, dtype=np.int32)
-    distinct = _encode(np.ascontiguousarray(values).view(np.uint64), slots, table, codes)
-    if distinct < 0:
-        return None
-    return table[:distinct].view(np.float64), codes.astype(np.uint8) if distinct <= 2**8 else codes
+    for kind in np.uint8, np.uint16:
+        codes, table = np.empty(values.size, dtype=kind), np.empty(np.iinfo(kind).max + 1, dtype=np.uint64)
+        slots = np.full(1 << _SLOT_BITS, -1, dtype=np.int32)
+        if (distinct := _encode(np.ascontiguousarray(values).view(np.uint64), slots, table, codes)) >= 0:
+            return table[:distinct].view(np.float64), codes
+    return None
 
 
 @kernel

@@ -1,7 +1,5 @@
 """Graph searches over the rows of a matrix, which need no transposed copy."""
 
-import numpy as np
-
 from ctmc.kernels.compiling import kernel
 from ctmc.numerics.arrays import Indices, Mask
 
@@ -34,7 +32,7 @@ def mark_paths(
                     depth -= 1
                 else:
                     next_edge[depth - 1] = edge + 1
-                    entered = np.int64(targets[edge]) if untried[targets[edge]] else -1
+                    entered = targets[edge] if untried[targets[edge]] else -1
     return added
 
 

@@ -11,6 +11,7 @@ side. The padding reads a 0 after the end of the vector. Rates are codes into a 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from ctmc.kernels.compiling import inlined, kernel
@@ -35,7 +36,7 @@ class Triangles(NamedTuple):
     upper: tuple[Indices, Indices]
     table: Vector
     exit_rates: Vector
-    boosts: Vector
+    boosts: NDArray[np.float32]
     """Each exit rate divided by its pivot."""
 
 
@@ -126,7 +127,7 @@ def _cut(graph: Any, numbers: Any, first: int, stop: int, slices: Indices) -> in
 
 
 @inlined
-def _find_edge(starts: Indices, targets: Indices, source: int, target: int) -> int:
+def _find_edge(starts: Indices, targets: Indices, source: int, target: int) -> Any:
     """By binary search in a sorted row; -1 if there is none."""
     edge, length = np.uint64(starts[source]), np.uint64(starts[source + 1] - starts[source])
     while length > 1:

@@ -1,6 +1,5 @@
 """The search in compiled code. It flags a marking that it cannot handle, and the plain code looks into it."""
 
-import operator
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
@@ -107,7 +106,7 @@ class CompiledSearch:
             self._table,
             self._counters,
         )
-        status, *_ = in_parallel(operator.call, [expand, *self._paging(task)])
+        status = in_parallel(lambda job: job(), [expand, *self._paging(task)])[0]
         raise_if_interrupted()
         self.seconds += (self.size + self.edges - before) * self._firing_seconds
         self._optimise_when_due()
@@ -159,7 +158,7 @@ class CompiledSearch:
         )
         return Graph(self._flags.view(size), *rows, earned, int(self._counters[MERGED]))
 
-    def _paging(self, task: Task) -> list[Callable[[], None]]:
+    def _paging(self, task: Task) -> list[Callable[[], Any]]:
         """Fresh pages can take as long to get as to fill, so another core asks for them ahead."""
         if task.nodes is not None or self.edges < _PAGED_FROM_EDGES or thread_count() == 1:
             return []

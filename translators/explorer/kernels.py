@@ -43,7 +43,7 @@ def _digest(keys: Any, row: int, words: int) -> int:
 
 
 @inlined
-def _hash(keys: Any, row: int, words: int) -> int:
+def _hash(keys: Any, row: Any, words: int) -> int:
     return (_digest(keys, row, words) >> 32) & _LOWER_HALF
 
 
@@ -86,7 +86,7 @@ def _sort(values: Any, first: int, last: int) -> None:
 
 
 @inlined
-def _write_row(output: Any, first: int, last: int, edges: Any, edge: int) -> int:
+def _write_row(output: Any, first: int, last: int, edges: Any, edge: int) -> Any:
     """The output holds each firing's target above its number. Adds up rates in the order of the firings."""
     (_, out_rates, found, ranked), (targets, rates, _) = output, edges
     if last - first <= MOST_COUNTED:  # Nothing branches on the order.

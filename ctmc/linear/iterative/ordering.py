@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ctmc.linear.system import LinearSystem
-from ctmc.numerics.arrays import Indices, Mask, Vector
+from ctmc.numerics.arrays import Indices, Mask
 
 _RARE_CHANCE = 1e-3
 
@@ -24,18 +24,16 @@ class SweepOrder:
         """May be `inner` itself."""
         return inner if self.order is None else inner[self.order]
 
-    def restored(self, arranged: Vector) -> Vector:
+    def restored(self, arranged: NDArray) -> NDArray:
         if self.order is None:
             return arranged
-        inner = np.empty(arranged.size)
+        inner = np.empty_like(arranged)
         inner[self.order] = arranged
         return inner
 
     def positions(self, states: Indices) -> Indices:
         inner = np.searchsorted(self.system.states, states.astype(np.int32))
-        return (
-            inner if self.order is None else self.restored(np.arange(self.order.size))[inner].astype(np.intp)
-        )
+        return inner if self.order is None else self.restored(np.arange(self.order.size))[inner]
 
 
 def sweep_order(system: LinearSystem, ends: Mask) -> SweepOrder:

@@ -10,7 +10,7 @@ from scipy import sparse
 from ctmc import linear
 from ctmc.chain import MarkovChain
 from ctmc.control.options import Options
-from ctmc.kernels import gauss_seidel, generator, submatrix
+from ctmc.kernels import generator, triangles
 from ctmc.linear import costs, elimination, planning
 from ctmc.linear.direct import separators
 from ctmc.linear.iterative import ordering
@@ -133,10 +133,8 @@ def test_a_large_chain_that_is_slow_in_its_own_order_is_iterated_again(all_are_l
     assert found.methods == ("bicgstab",)
 
 
-@pytest.mark.parametrize("share_to_span", [0.0, 1.1])
-def test_large_chains_keep_their_own_order(share_to_span, all_are_large, monkeypatch):
+def test_large_chains_keep_their_own_order(all_are_large, monkeypatch):
     monkeypatch.setattr(ordering, "_flow_order", None)
-    monkeypatch.setattr(ordering, "_LEAST_SHARE_TO_SPAN", share_to_span)
     settings = {"compiled": True}
     chain, levels = side_by_side(QUEUES[:3])
     assert_precise(mean_time(chain, levels[1] == 5, **settings), birth_death_passage(*QUEUES[1]))
@@ -193,9 +191,8 @@ def test_time_scales_with_no_gap_between_them():
     assert_precise(found, birth_death_passage(*parts[0]))
 
 
-def test_rates_too_many_for_a_table_and_rows_in_batches(monkeypatch):
-    monkeypatch.setattr(gauss_seidel, "tabulate", lambda rates: None)
-    monkeypatch.setattr(submatrix, "_ROWS_AT_ONCE", 50)
+def test_rates_too_many_for_a_table(monkeypatch):
+    monkeypatch.setattr(triangles, "tabulate", lambda rates: None)
     chain, levels = side_by_side(QUEUES[:3])
     found = long_run(chain, levels[1] == 2, method="bicgstab", compiled=True)
     assert_precise(found, birth_death_shares(*QUEUES[1])[2])
