@@ -106,7 +106,8 @@ class CompiledSearch:
             self._table,
             self._counters,
         )
-        status = in_parallel(lambda job: job(), [expand, *self._paging(task)])[0]
+        jobs: list[Callable[[], Any]] = [expand, *self._paging(task)]
+        status = in_parallel(lambda job: job(), jobs)[0]
         raise_if_interrupted()
         self.seconds += (self.size + self.edges - before) * self._firing_seconds
         self._optimise_when_due()
