@@ -1,6 +1,6 @@
 """Which part of the chain a query needs, and the parts built so far."""
 
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
@@ -27,6 +27,7 @@ from csl._formulas.times import window_of
 from ctmc.control.errors import CslError
 from ctmc.control.options import Options
 from translators.explorer import Exploration, initial_space
+from translators.explorer.exploration import LastProgram
 from translators.expressions.nodes import TRUE, Apply, Expression, Op
 from translators.expressions.traversal import walk
 from translators.net.clocks import has_clocks, marked
@@ -122,6 +123,7 @@ class Spaces:
         self._built: OrderedDict[_Key, tuple[Exploration, StateSpace]] = OrderedDict()
         self._inherited: dict[_Key, Exploration] = {}
         self._begun: dict[_Key, Exploration] = {}
+        self._programs: dict[_Key, LastProgram] = defaultdict(LastProgram)
         self._failures: dict[_Key, CslError] = {}
         self._early_failures: dict[tuple[Need, bool, int], CslError] = {}
         """Those within so many states."""
@@ -141,6 +143,7 @@ class Spaces:
         other = Spaces(bound, self._explicit)
         if self.marked and other.marked:
             other.marked = self.marked.rebound(other.marked.bound)
+        other._programs = self._programs
         other._inherited = {key: exploration for key, (exploration, _) in self._built.items()} or {
             **self._inherited
         }
@@ -185,7 +188,10 @@ class Spaces:
     def begin(self, need: Need, options: Options) -> Exploration:
         if (begun := self._begun.pop((need, options.reduce), None)) is not None:
             return begun
-        return Exploration(self._bound_for(need), options, stop=need.stop, impulses=bool(need.impulses))
+        last = self._programs[need, options.reduce]
+        return Exploration(
+            self._bound_for(need), options, stop=need.stop, impulses=bool(need.impulses), last=last
+        )
 
     def _shared_space(self, need: Need, options: Options) -> StateSpace | None:
         if self._shared is None:

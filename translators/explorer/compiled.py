@@ -12,7 +12,7 @@ from ctmc.kernels.intrinsics import MOST_COUNTED
 from ctmc.kernels.threads import in_parallel, thread_count
 from translators.codegen.context import Cell
 from translators.codegen.interrupts import raise_if_interrupted
-from translators.codegen.successors import compile_program
+from translators.codegen.successors import Program, compile_program
 from translators.explorer import kernels
 from translators.explorer.buffers import Buffer
 from translators.explorer.graph import IS_CLOSED, IS_VANISHING, Graph, Task
@@ -52,10 +52,10 @@ _ALL_NODES = np.empty(0, dtype=np.int32)
 
 
 class CompiledSearch:
-    def __init__(self, plain: PlainSearch) -> None:
-        """Take over from a plain search."""
+    def __init__(self, plain: PlainSearch, program: Program | None = None) -> None:
+        """Take over from a plain search. A `program` given must serve its structure."""
         self.stepper = plain.stepper
-        self._program = compile_program(self.stepper.structure, self.stepper.stop)
+        self._program = program or compile_program(self.stepper.structure, self.stepper.stop)
         parameters = self._program.parameters.values(self.stepper.structure.lowering)
         assert parameters is not None
         self._parameters = parameters
@@ -77,6 +77,10 @@ class CompiledSearch:
         self._firing_seconds = _SECONDS_PER_FIRING + _SECONDS_PER_GUARD_OR_FIELD * work
         self._budget = int(_SLICE_SECONDS / self._firing_seconds) + 1
         self._connect()
+
+    @property
+    def program(self) -> Program:
+        return self._program
 
     @property
     def size(self) -> int:

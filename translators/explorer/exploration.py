@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -31,6 +32,9 @@ from translators.text.errors import UnsupportedError
 from translators.text.garbage_collection import collection_paused
 from translators.text.limits import MAX_INDEX, deep_recursion
 
+if TYPE_CHECKING:
+    from translators.codegen.successors import Program
+
 _SECONDS_TO_FIRST_COVERING = 0.1
 _COVERING_FIRINGS_PER_SECOND = 6_000
 """For each nominal second of exploring, so that the search for a self-covering costs a few per cent."""
@@ -43,6 +47,12 @@ def initial_space(bound: BoundNet, options: Options) -> StateSpace:
     return Exploration(bound, options, impulses=False).snapshot()
 
 
+class LastProgram:
+    """Hands compiled code on to later explorations of a net, which use it if only rates have changed."""
+
+    program: "Program | None" = None
+
+
 class Exploration:
     """An exploration that proceeds step by step. States keep their numbers as it grows.
 
@@ -52,7 +62,13 @@ class Exploration:
 
     @deep_recursion()
     def __init__(
-        self, bound: BoundNet, options: Options, *, stop: tuple[Expression, ...] = (), impulses: bool = True
+        self,
+        bound: BoundNet,
+        options: Options,
+        *,
+        stop: tuple[Expression, ...] = (),
+        impulses: bool = True,
+        last: LastProgram | None = None,
     ) -> None:
         self._options, self._stop, self._impulses = options, stop, impulses
         self._rewards = range(len(bound.net.rewards) if impulses else 0)
@@ -68,6 +84,9 @@ class Exploration:
         """Whether the states have the numbers that one `run` to the end gives them."""
         self._switch = Switch(self._structure)
         self._next_covering = _SECONDS_TO_FIRST_COVERING
+        self._last = last or LastProgram()
+        if (program := self._last.program) and options.compiled is not False and self._is_served_by(program):
+            self._compile(plain, program)
 
     @property
     def states(self) -> int:
@@ -108,9 +127,7 @@ class Exploration:
     def expand_likeliest(self, states: Indices, masses: Vector, budget: BestFirstBudget) -> None:
         """Go on best-first from these frontier states of the last snapshot, which hold these masses."""
         if isinstance(self._search, PlainSearch) and self._options.compiled is not False:
-            from translators.explorer.compiled import CompiledSearch
-
-            self._search = CompiledSearch(self._search)  # Its graph costs nothing to look at.
+            self._compile(self._search)  # Its graph costs nothing to look at.
         nodes = states if self._nodes is None else self._nodes[states]
         self.is_breadth_first = False
         with self._guarded(), self._options.progress("exploring likely states", None) as report:
@@ -197,9 +214,18 @@ class Exploration:
             most_markings = task.max_states * search.size // max(search.states, 1)  # vanishing ones too
             compiled = self._switch.is_due(search.seconds, search.size - waiting, waiting, most_markings)
         if compiled:
-            from translators.explorer.compiled import CompiledSearch
+            self._compile(search)
 
-            self._search = CompiledSearch(search)
+    def _compile(self, plain: PlainSearch, program: "Program | None" = None) -> None:
+        from translators.explorer.compiled import CompiledSearch
+
+        self._search = search = CompiledSearch(plain, program)
+        self._last.program = search.program
+
+    def _is_served_by(self, program: "Program") -> bool:
+        old, new = program.structure, self._structure
+        is_alike = old.earning == new.earning and _same_structure(old.bound, new.bound, self._stop)
+        return is_alike and program.parameters.values(new.lowering) is not None
 
 
 def markovian_structure(

@@ -1,6 +1,7 @@
 """One command, one answer: whatever the clock says, whatever is loaded, and whatever was asked before."""
 
 import json
+import math
 import re
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import pytest
 
 import csl
 from csl._checker import spaces
+from translators.explorer import compiled
 
 INSPECTED = """
 place phase, failed, g1, g2, g3, g4, g5;
@@ -91,3 +93,22 @@ def test_properties_of_one_call_share_the_whole_chain(folder, monkeypatch):
     # The passage from a level to the next takes 2^(level + 1) - 1.
     assert all(r.lower <= 2 ** (n + 1) - 2 - n <= r.upper for n, r in enumerate(results, start=70))
     assert len(begun) == 2
+
+
+def test_the_points_of_a_truncated_sweep_share_code_and_nothing_else(monkeypatch):
+    """`a` is Poisson with the mean 3 (1 - e^-mu) / mu at time 1, or stays 0 if `room` is."""
+    text = """const double mu; const int room; place a, b;
+    timed come rate 3 { when room > 0; put a; } timed go rate mu * a { take a; }
+    timed pass rate 1 + a { put b; } timed end rate b { take b; }"""
+    formula, compile_program, programs = "P=? [ F[1,1] a = 0 & b >= 0 ]", compiled.compile_program, []
+    monkeypatch.setattr("csl._checker.reductions.reducer.Reducer._pays", lambda *_: False)
+    monkeypatch.setattr(
+        compiled, "compile_program", lambda *given: programs.append(1) or compile_program(*given)
+    )
+    results = csl.loads(text).sweep(formula, {"room": [1, 0], "mu": [1, 0.5, 2]}, jobs=1)
+    assert len(programs) <= 2
+    for result in results:
+        mu, room = float(result.constants["mu"]), result.constants["room"]
+        assert result.lower <= math.exp(3 * room * math.expm1(-mu) / mu) <= result.upper
+        alone = csl.loads(text, result.constants).check(formula)
+        assert (alone.lower, alone.upper, alone.states) == (result.lower, result.upper, result.states)
