@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
 from numbers import Integral
@@ -15,6 +15,7 @@ from csl._formulas.nodes import BuiltInRewards, Deadlock, Property, PropertyFile
 from csl._formulas.resolution import resolve_names
 from csl._guard import guarded
 from ctmc.control.errors import CslError
+from ctmc.control.frozen import frozen
 from translators.expressions.nodes import Expression
 from translators.expressions.traversal import names_in, walk
 from translators.net import observers
@@ -37,7 +38,7 @@ Setting: TypeAlias = Mapping[str, bool | int | float | Fraction]
 _START = "#start"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Specification:
     net: Net
     """With the constants, formulas and labels of the property file."""

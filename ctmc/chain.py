@@ -1,16 +1,16 @@
 """The continuous-time Markov chain."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ctmc.control.frozen import frozen
 from ctmc.numerics.arrays import Indices
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class MarkovChain:
     """A square matrix of positive, finite rates. These doubles are exact: every bound refers to them.
 

@@ -18,12 +18,13 @@ returns to its slow states has a far better h, which iteration finds. This argum
 import math
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from ctmc.chain import MarkovChain
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from ctmc.numerics import intervals
 from ctmc.numerics.arrays import Vector
@@ -42,7 +43,7 @@ _TILT, _FINE_TILT = 1 / 4, 1 / 1024
 _SWEEPS = 100
 
 
-@dataclass(frozen=True)
+@frozen
 class Rounding:
     """How far a stored chain may be from the chain as written."""
 
@@ -56,7 +57,7 @@ class Rounding:
     """The same for an initial distribution."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Effect:
     """For any L >= 0, either of the true and the stored expectation of a path's non-negative yield is at most
     exp(factor + tail * L) times the other, plus (stray + exp(-L)) times the greatest yield.

@@ -1,6 +1,6 @@
 """The time at which a time-bounded probability crosses a level. The search is ours."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Protocol
 
@@ -15,6 +15,7 @@ from csl._checker.until import qualitative_means
 from csl._formulas.kinds import MIRRORED, complement
 from csl._formulas.nodes import Probability, Quantile, Until
 from csl._formulas.times import at_horizon
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from ctmc.numerics.arrays import Mask, Vector
 from ctmc.numerics.enclosure import Enclosure, methods_of
@@ -29,7 +30,7 @@ _TIGHTENING = 1e-2
 _LONGEST_TIME = 1e300
 
 
-@dataclass(frozen=True)
+@frozen
 class Crossing:
     """`probability op level`, written so that it is false before the quantile and true after it."""
 
@@ -86,7 +87,7 @@ def quantile_on(curve: Curve, crossing: Crossing, time_scale: float, options: Op
     return _at_an_end(crossing, curve, options) or _search(crossing, curve, time_scale, options)
 
 
-@dataclass(frozen=True)
+@frozen
 class _ChainCurve:
     unbounded: Probability
     solver: QuerySolver

@@ -8,7 +8,7 @@ lies between its values for the sure and for the possible sets.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import assert_never
@@ -47,6 +47,7 @@ from csl._formulas.nodes import (
 )
 from csl._formulas.times import time_of, window_of
 from ctmc import graph, linear, transient
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from ctmc.numerics import intervals
 from ctmc.numerics.arrays import Mask, Vector
@@ -60,7 +61,7 @@ from translators.statespace.space import StateSpace
 _ALWAYS = window_of(Interval())
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class QuerySolver:
     space: StateSpace
     satisfying: Callable[[Expression], Truth]

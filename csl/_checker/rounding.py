@@ -83,6 +83,7 @@ def enclose_rewards(
     with np.errstate(divide="ignore", invalid="ignore"):
         share = float(np.max(errors / sizes, where=errors > 0, initial=0)) * (1 + 4 * UNIT_ROUNDOFF)
     worst, largest = greatest_allowed(effects, options), float(sizes.max())
+    del sizes  # Solving needs the memory.
     if (negative and rewards.max() > 0) or share > max(options.rounding_limit, 2.0**-40) / 4:
         return _from_both_sides(solve, rewards, errors, effects, options, spans)
     own = Effect(share / (1 - share))

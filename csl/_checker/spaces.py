@@ -3,7 +3,7 @@
 from collections import OrderedDict, defaultdict
 from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeAlias, assert_never
 
 from csl._formulas.kinds import is_propositional, structure_of
@@ -25,6 +25,7 @@ from csl._formulas.nodes import (
 )
 from csl._formulas.times import window_of
 from ctmc.control.errors import CslError
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from translators.explorer import Exploration, initial_space
 from translators.explorer.exploration import LastProgram
@@ -42,7 +43,7 @@ _COSTLY_STATES = 100_000
 """A whole chain of this size is reused rather than a part of it built."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Need:
     """What to explore: up to the states that satisfy a `stop` condition."""
 

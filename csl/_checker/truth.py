@@ -1,15 +1,14 @@
 """Kleene's three-valued logic: an enclosure that straddles a bound decides nothing."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from ctmc.control.frozen import frozen
 from ctmc.numerics.arrays import Indices, Mask
 from ctmc.numerics.enclosure import Enclosure, methods_of
 from translators.expressions.nodes import Op
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Truth:
     """The formula holds wherever it is `sure`, and only where it is `possible`."""
 

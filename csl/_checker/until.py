@@ -5,7 +5,7 @@ absorbing states. `qualitative` is the graph precomputation that PRISM calls Pro
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy import sparse
 from csl._formulas.times import Window
 from ctmc import graph, linear, transient
 from ctmc.chain import MarkovChain
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from ctmc.numerics import intervals
 from ctmc.numerics.arrays import Mask, Vector
@@ -24,7 +25,7 @@ STRICTLY_BETWEEN = 0.5
 """Stands for any probability other than 0 and 1, where only the graph is consulted."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class UntilProblem:
     """A negation is solved as a problem of its own, never as 1 - x, which would lose a tiny value."""
 

@@ -4,6 +4,7 @@ This module imports next to nothing, so that Ctrl-C is heard from the start.
 """
 
 import gc
+import os
 import sys
 
 from csl._cli import interrupts
@@ -27,6 +28,8 @@ def main() -> None:
 def _start(arguments: list[str]) -> int:
     # Imports make many objects and no garbage. Searching them, then and at exit, would slow a small check.
     gc.disable()
+    # By default, OpenBLAS's idle threads spin for a tenth of a second, on the cores that ours need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     from csl._cli.app import load_command, run
     from csl._cli.output import prepare_streams
     from csl._cli.process import defer_unused_imports, keep_freed_memory

@@ -3,15 +3,17 @@
 import html
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import click
+
+from ctmc.control.frozen import frozen
 
 _COLOURS = {"true": "green", "false": "red", "unknown": "yellow", "error": "red"}
 _LONGEST_UNBROKEN = 28
 
 
-@dataclass(frozen=True)
+@frozen
 class Table:
     headings: Sequence[str]
     """Empty for a plain list of rows."""

@@ -18,6 +18,7 @@ from dataclasses import dataclass, field
 from typing import IO, Any
 
 from csl._guard import guarded
+from ctmc.control.frozen import frozen
 
 _ATTEMPTS = 2
 _LENGTH_BYTES = 8
@@ -29,7 +30,7 @@ _START = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Lost:
     """Stands for the outcome of a task under which workers keep dying."""
 

@@ -29,7 +29,9 @@ def drift(rates: sparse.csr_array, states: Indices, values: Vector) -> tuple[Vec
 
 def shares(size: int, weight: int = 1) -> list[slice]:
     """A range for each thread, or a single one where threads would cost more than they save."""
-    count = max(1, min(thread_count(), size * weight // _LEAST_SHARE))
+    if (most := size * weight // _LEAST_SHARE) < 2:
+        return [slice(0, size)]
+    count = min(thread_count(), most)
     return [slice(size * share // count, size * (share + 1) // count) for share in range(count)]
 
 

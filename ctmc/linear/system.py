@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ctmc.chain import MarkovChain
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from ctmc.numerics.arrays import Indices, Mask, Vector
 
@@ -19,7 +20,7 @@ Factors = TypeVar("Factors")
 _last_factors: WeakKeyDictionary[MarkovChain, dict[str, tuple[Mask, Any]]] = WeakKeyDictionary()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class RightHandSide:
     """A right-hand side, as two finite, non-negative vectors over all states."""
 
@@ -48,7 +49,7 @@ class Budget:
         self.seconds = 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class LinearSystem:
     """The matrix A = -Q restricted to `inside`, or its transpose.
 

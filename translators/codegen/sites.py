@@ -1,9 +1,10 @@
 """Where an activity fires, and the parts of a firing that the search and the simulator share."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
+from ctmc.control.frozen import frozen
 from translators.codegen.builder import DOUBLE, INT, FunctionBuilder
 from translators.codegen.dispatch import candidates, each_family
 from translators.codegen.expressions import Emitter
@@ -15,7 +16,7 @@ from translators.semantics.families import families_of
 from translators.semantics.structure import Block, Impulses, ScopedActivity, Structure
 
 
-@dataclass(frozen=True)
+@frozen
 class Site:
     """A copy of a block in the marking before the firing."""
 

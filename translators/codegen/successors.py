@@ -7,12 +7,13 @@ Each returns FAULT if the plain code would raise an error, or a successor does n
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 from llvmlite import ir
 
+from ctmc.control.frozen import frozen
 from translators.codegen.builder import BOOL, DOUBLE, DOUBLES, INT, INTS, FunctionBuilder
 from translators.codegen.context import Cell
 from translators.codegen.expressions import ConstantPool, Emitter
@@ -36,7 +37,7 @@ from translators.semantics.weights import rate_of
 from translators.text.garbage_collection import collection_paused
 
 
-@dataclass(frozen=True)
+@frozen
 class Program:
     native: Native
     parameters: ConstantPool

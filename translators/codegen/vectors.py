@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
+from ctmc.control.frozen import frozen
 from translators.codegen.builder import BOOL, INT, INTS, FunctionBuilder
 from translators.codegen.context import Cell
 from translators.semantics.structure import Block, Structure
 
 
-@dataclass(frozen=True)
+@frozen
 class Region:
     """The entries of one replica."""
 
@@ -22,7 +23,7 @@ class Region:
         return code.at(self.first, code.mul(position, self.stride))
 
 
-@dataclass(frozen=True)
+@frozen
 class Vector:
     """A marking, with one copy of some replicas in scope."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ctmc.control.errors import CslError, LimitError
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Advance, Options
 from ctmc.kernels.compiling import kernel
 from ctmc.numerics.arrays import Indices
@@ -33,7 +33,7 @@ _LARGE_LOOP = 1_000
 _compiled = kernel(substitute)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class SparseRows:
     """Compressed rows, whose targets are states. After an elimination they may be unsorted."""
 
@@ -49,7 +49,7 @@ class Errors(NamedTuple):
     underflow: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Reduced:
     nodes: Indices | None
     """The node of each state; None if no node vanishes."""

@@ -1,10 +1,10 @@
 """The chain of a net in the numbers of any arithmetic, for closed forms and derivatives."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 from ctmc.control.errors import LimitError
+from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
 from translators.explorer.elimination import SparseRows, reduce_graph
 from translators.explorer.exploration import markovian_structure
@@ -25,7 +25,7 @@ from translators.text.limits import deep_recursion
 _VANISHING_PER_STATE = 20
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class ExactSpace:
     """Like a `StateSpace`, and numbered like it unless the arithmetic differs on which rates are 0."""
 

@@ -1,10 +1,10 @@
 """The extended reachability graph that both searches build: vanishing markings are still in it."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 from numpy.typing import NDArray
 
+from ctmc.control.frozen import frozen
 from ctmc.numerics.arrays import Indices
 from translators.explorer.markings import PackedMarkings
 from translators.semantics.firing import Stepper
@@ -16,7 +16,7 @@ IS_CLOSED = 2
 """Flags of a node. A closed one has been expanded, or satisfies a stop expression."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Graph:
     """Nodes are numbered as they were found. The edges of one are sorted by target, without duplicates."""
 
@@ -32,7 +32,7 @@ class Graph:
     """The most by which the firings of a node outnumber its edges."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Task:
     """The open nodes that a search is to expand."""
 

@@ -1,7 +1,6 @@
 """The markings of a state space, unpacked only as far as a question needs them."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
@@ -9,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ctmc.control.frozen import frozen
 from translators.expressions.lowering import Lowering
 from translators.expressions.nodes import Expression, Type, Value
 from translators.expressions.vectorised import DTYPES, evaluate_in_chunks
@@ -22,13 +22,15 @@ _SAMPLED_MARKINGS = 2000
 
 
 class OnDemand(Mapping[Key, NDArray[Any]]):
-    """Arrays that are each computed when they are first asked for."""
+    """Arrays that are each computed when they are first asked for, or each time unless they are `kept`."""
 
-    def __init__(self, recipes: Mapping[Key, Callable[[], NDArray]]) -> None:
-        self._recipes = recipes
+    def __init__(self, recipes: Mapping[Key, Callable[[], NDArray]], kept: bool = True) -> None:
+        self._recipes, self._kept = recipes, kept
         self._computed: dict[Key, NDArray] = {}
 
     def __getitem__(self, key: Key) -> NDArray:
+        if not self._kept:
+            return self._recipes[key]()
         if key not in self._computed:
             self._computed[key] = self._recipes[key]()
         return self._computed[key]
@@ -43,7 +45,7 @@ class OnDemand(Mapping[Key, NDArray[Any]]):
         return len(self._recipes)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class PackedMarkings:
     layout: Layout
     keys: NDArray[np.int64]
@@ -120,7 +122,7 @@ class PackedMarkings:
         return total
 
 
-@dataclass(frozen=True)
+@frozen
 class _Rows:
     layout: Layout
     keys: NDArray[np.int64]

@@ -58,9 +58,10 @@ def state_space(
         ),
         frontier if frontier.any() else None,
         Rounding(relative, initial_relative, underflow, initial_underflow),
-        OnDemand({position: partial(state_reward_errors, position) for position, _ in rewards}),
+        OnDemand({position: partial(state_reward_errors, position) for position, _ in rewards}, kept=False),
         OnDemand(
-            {position: partial(_impulse_errors, structure, reduced, position) for position in with_impulses}
+            {position: partial(_impulse_errors, structure, reduced, position) for position in with_impulses},
+            kept=False,
         ),
     )
 

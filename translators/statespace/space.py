@@ -1,7 +1,7 @@
 """A chain with the meaning of its states: all that the checker and the exporters see of a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ctmc.chain import MarkovChain
+from ctmc.control.frozen import frozen
 from ctmc.numerics.arrays import Mask, Vector
 from ctmc.numerics.rounding import UNIT_ROUNDOFF, growth
 from ctmc.perturbation import Rounding
@@ -39,7 +40,7 @@ class Markings(Protocol):
         """One marking, for a message."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class StateSpace:
     chain: MarkovChain
     initial: sparse.csr_array
@@ -51,7 +52,7 @@ class StateSpace:
     """Expected impulse reward per unit of time, by position, for the structures with any impulse."""
     frontier: Mask | None = None
     """In a truncated space, the states whose successors are not known. Their rows are empty."""
-    rounding: Rounding = Rounding()  # noqa: RUF009
+    rounding: Rounding = Rounding()
     """How far the chain and the initial distributions may be from those as written."""
     state_reward_errors: Mapping[int, Vector] = field(default_factory=dict)
     impulse_errors: Mapping[int, Vector] = field(default_factory=dict)
@@ -115,7 +116,7 @@ def require_finite(values: Vector, markings: Markings, noun: str, span: Span | N
         raise InputError(f"the {noun} is {values[state]} in marking {markings.describe(state)}", span)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class ExplicitModel:
     """A model that comes as a chain. Its net has no activity, and declares the names properties may use."""
 

@@ -6,7 +6,6 @@ No rate is added up or rounded. States in which the formula is settled are absor
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +15,7 @@ from csl._checker.ltl.automaton import ACCEPTED, REJECTED, Letter, Residual, too
 from ctmc import graph
 from ctmc.chain import MarkovChain
 from ctmc.control.errors import LimitError
+from ctmc.control.frozen import frozen
 from ctmc.numerics.arrays import Indices, Mask
 from translators.explorer.memory import has_room
 
@@ -25,7 +25,7 @@ _BYTES_PER_TRANSITION = 64
 _SETTLED = (ACCEPTED, REJECTED)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Product:
     chain: MarkovChain
     origin: Indices | slice

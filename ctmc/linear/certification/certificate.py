@@ -8,12 +8,12 @@ The inequality is the classical one for M-matrices (Collatz); the choice of z is
 """
 
 import math
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from ctmc import graph
+from ctmc.control.frozen import frozen
 from ctmc.linear.certification.residual import Iterate, residual
 from ctmc.linear.system import LinearSystem, RightHandSide
 from ctmc.numerics.arrays import Indices, Mask, Vector
@@ -46,7 +46,7 @@ class Solver(Protocol):
     def solve(self, right: Vector, scale: Vector, tolerance: float) -> Vector: ...
 
 
-@dataclass(frozen=True)
+@frozen
 class _Majorant:
     """A y >= margin, where y is at most `height`."""
 

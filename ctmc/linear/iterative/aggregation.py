@@ -7,13 +7,13 @@ and Stewart, 1984), used as a preconditioner.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from ctmc import graph
 from ctmc.chain import MarkovChain
+from ctmc.control.frozen import frozen
 from ctmc.linear.system import LinearSystem
 from ctmc.numerics.arrays import Indices, Vector
 
@@ -25,7 +25,7 @@ _MIXING_STEPS = 60
 _MOST_TRANSITIONS = 40_000_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Clusters:
     cluster: Indices
     """For each inside state."""

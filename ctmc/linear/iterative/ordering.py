@@ -1,18 +1,17 @@
 """Numbering states along the flow, so that one sweep carries a value down a whole likely path. Ours."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ctmc.control.frozen import frozen
 from ctmc.linear.system import LinearSystem
 from ctmc.numerics.arrays import Indices, Mask
 
 _RARE_CHANCE = 1e-3
 
 
-@dataclass(frozen=True)
+@frozen
 class SweepOrder:
     """Where the inside states stand in the vectors of the sweeps."""
 
