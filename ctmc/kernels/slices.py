@@ -18,8 +18,8 @@ from ctmc.kernels.compiling import inlined, kernel
 from ctmc.numerics.arrays import Indices, Vector
 
 LANES = 8
-_MOST_FILL = 3
-"""Diagonal storage may take so many times the groups of ELLPACK."""
+_MOST_FILL = 2.75
+"""Diagonal storage may take so many times the groups of ELLPACK. About there both are equally fast."""
 _HASH_BITS = 16
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
@@ -53,7 +53,7 @@ def diagonals(rates: sparse.csr_array, divisor: float) -> Slices | None:
     groups = int(widths.sum())
     slices = Slices(
         np.zeros(widths.size + 1, dtype=np.uint32),
-        np.empty(2 * _MOST_FILL * groups, dtype=np.int32),
+        np.empty(2 * int(_MOST_FILL * groups), dtype=np.int32),
         aligned_zeros(LANES * min(groups + 1, 2**27)),
     )
     room = (

@@ -106,13 +106,14 @@ class Attempts:
         while self.can_uniformize and (more := max(self._steps_within(budget), _TRIAL_STEPS)) > 1.5 * steps:
             steps = more if steps == 0 else min(more, 2 * steps)
             self.uniformize(steps / 2)
-            width, rise = self._relative_width(self.stepped[-1]), self._rise()
+            earlier_width, earlier_rise = self._relative_width(self.stepped[-1]), self._rise()
             self.uniformize(steps)
+            width, rise = self._relative_width(self.stepped[-1]), self._rise()
             half = steps / 2 * self.stepper.step_seconds
-            self.settling_seconds = half * self._rounds_left(width, self._relative_width(self.stepped[-1]))
-            looks_settled = self._rise() <= self.tolerance
-            is_settling = looks_settled or half * self._rounds_left(rise, self._rise()) < if_settling
-            budget = max(seconds, if_settling) if is_settling else seconds
+            self.settling_seconds = half * self._rounds_left(earlier_width, width)
+            hoped = min(self.settling_seconds, half * self._rounds_left(earlier_rise, rise))
+            lacks_only_lower_bound = rise <= self.tolerance and width > 0.5
+            budget = max(seconds, if_settling) if hoped < if_settling or lacks_only_lower_bound else seconds
 
     def uniformize(self, most_steps: float) -> None:
         """No further than the last time that is open: another method may have closed the later ones."""

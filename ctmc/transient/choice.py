@@ -7,7 +7,7 @@ are sure to end at a known cost; long steps may be far cheaper, but their cost i
     Attempt                Condition                                    Budget
     uniformization trial   always, in case the chain settles            a share of the cheapest rival's cost,
                                                                         more if it looks like settling
-    implicit steps         promise a sixth of the sure cost             a third of the sure cost
+    implicit steps         promise a quarter of the sure cost           a third of the sure cost
     Chebyshev steps        promise half of the sure cost                two thirds of the sure cost
     uniformization         cheaper than squaring, and can still narrow  to its end, within the work limit
     squaring               within the work limit                        to its end
@@ -40,7 +40,7 @@ _SETTLING_SECONDS = 60.0
 _SETTLING_STEPS = 20_000
 """If no method can finish, tail bounds get this much work or this many steps, whichever is more."""
 
-_IMPLICIT_GAIN, _EXPLICIT_GAIN = 6, 2
+_IMPLICIT_GAIN, _EXPLICIT_GAIN = 4, 2
 """Long steps are tried only if they promise to be so many times faster than a sure method."""
 
 _TOO_HARD = (

@@ -22,7 +22,7 @@ _NO_STATES = np.empty(0, dtype=np.intp)
 _SECONDS_PER_STEP = 1e-7
 _EXPLORED_BY_COMPILED_CODE = 4000
 """States. Most of the price of loading has probably been paid for so many."""
-_WORTH_SORTING_STATES, _WORTH_SORTING_JUMPS = 1000, 100
+_WORTH_SORTING_STATES, _WORTH_SORTING_JUMPS = 1000, 150
 _NARROW_BAND = 1 / 2048
 """Of the states. The kernel can then skip most rows, which another order would spoil."""
 
