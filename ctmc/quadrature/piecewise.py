@@ -71,12 +71,17 @@ def piecewise_integrals(
                 sums = intervals.add(sums, intervals.weighted_sums(matrix, intervals.multiply(values, slack)))
                 possible |= included @ (values.upper > 0)
                 advance(first)
-        errors = up(tolerance * spans * largest)
+        errors = remainder_term(tolerance, spans, largest)
         found = intervals.add(sums, Enclosure(-errors, errors))
         best = Enclosure(np.maximum(found.lower, 0), np.where(possible, found.upper, 0), found.methods)
         if (errors <= options.precision / 2 * sums.upper)[possible].all() or mean <= _SMALLEST_MEAN:
             return best
         mean = min((sums.upper / spans)[possible].min() / largest, mean) / 2
+
+
+def remainder_term(tolerance: float, spans: Vector, largest: float) -> Vector:
+    """The greater factor comes first, so that the other cannot magnify what has underflowed."""
+    return up(tolerance * np.maximum(spans, largest) * np.minimum(spans, largest))
 
 
 def _nodes(

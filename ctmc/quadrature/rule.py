@@ -37,6 +37,9 @@ _RADII = 2.0 ** np.arange(-16, 3, 0.5)
 _SAFETY = 2.0
 """On the remainder. It covers the rounding of the logarithms in which that is worked out, many times over."""
 _SMALLEST_MEAN = 1e-290
+_SHORTEST = 1e-280
+"""Of the time between two horizons. The weights of a shorter one could underflow."""
+_OUT_OF_RANGE = "the times lie beyond the range in which they can be integrated over"
 
 
 class Quadrature(NamedTuple):
@@ -120,7 +123,7 @@ def panels_up_to(
     last = max(horizons)
     rate = max(sum(each.exit_rate * each.copies for each in chains) / 4, 0.5 / float(last))
     if not (1 / rate > 1e-250 and last < 1e250):
-        raise LimitError("the times lie beyond the range in which they can be integrated over")
+        raise LimitError(_OUT_OF_RANGE)
     first, final = math.floor(-math.log2(rate)), math.ceil(math.log2(last)) + 2
     ends = 2.0 ** np.arange(first, final + 1)
     starts = np.append(0.0, ends[:-1])
@@ -137,8 +140,10 @@ def panels_up_to(
         raise LimitError("the parts are too stiff for their mean to be integrated over time")
     panels, remainders = [], []
     for start, end in pairwise(sorted({*horizons, *(Fraction(time) for time in starts if time < last)})):
+        if end - start < _SHORTEST:
+            raise LimitError(_OUT_OF_RANGE)
         stretch = sum(time <= start for time in starts.tolist()) - 1
-        pieces = math.ceil(float(end - start) / widest[stretch])
+        pieces = math.ceil((end - start) / Fraction(widest[stretch]))
         width = (end - start) / pieces
         panels += [(start + piece * width, start + (piece + 1) * width) for piece in range(pieces)]
         remainders += [up(math.exp(factors[stretch] + (order + 1) * math.log(width)))] * pieces

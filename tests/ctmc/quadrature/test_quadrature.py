@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from ctmc.chain import MarkovChain
+from ctmc.control.errors import LimitError
+from ctmc.control.options import Options
 from ctmc.numerics.enclosure import Enclosure
-from ctmc.quadrature import IndependentChain, integrals
+from ctmc.quadrature import IndependentChain, integrals, piecewise_integrals
 from ctmc.quadrature.majorants import log_majorants
 
 
@@ -59,6 +61,48 @@ def test_the_remainder_covers_what_the_nodes_miss(monkeypatch):
     found = integrals(survives, [two_states(1, 0)], 1.0, [Fraction(8)], 0.01).integrals
     exact = -np.expm1(-8)
     assert found.lower[0] < exact < found.upper[0] and abs(found.midpoint[0] - exact) > 1e-12
+
+
+def around(values):
+    return Enclosure(values * (1 - 1e-13), values * (1 + 1e-13))
+
+
+@pytest.mark.parametrize("reward", [1, 1e12])
+def test_the_remainder_covers_what_the_nodes_miss_in_all_pieces(monkeypatch, reward):
+    """A saw-tooth, on which two nodes to a panel are far off."""
+    monkeypatch.setattr("ctmc.quadrature.piecewise._ORDERS", (2,))
+    lengths, options = [Fraction(2)] * 1000, Options(precision=0.3)
+    found = piecewise_integrals(lambda _, t: around(reward * np.exp(-t)), 1, reward, lengths, [1000], options)
+    exact = 1000 * reward * -np.expm1(-2)
+    assert found.lower[0] < exact < found.upper[0] and abs(found.midpoint[0] / exact - 1) > 1e-9
+
+
+def test_the_remainder_does_not_depend_on_the_unit_of_time():
+    """A rare state with a great reward. The tolerance times a short time underflows."""
+
+    def enclosure(unit):
+        def mean(_, times):
+            return around(1e-30 * -np.expm1(-times * unit))
+
+        return piecewise_integrals(mean, unit, 1e220, [Fraction(1, unit)], [1], Options(precision=0.3))
+
+    usual, short = enclosure(1), enclosure(2**330)
+    assert short.lower[0] < 1e-30 * np.exp(-1) / 2**330 < short.upper[0]
+    assert (short.upper - short.lower) * 2.0**330 / (usual.upper - usual.lower) == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize(("short", "long"), [("1e-318", 1), ("3e-321", 1), ("1e-200", 10**200)])
+def test_a_short_horizon_beside_a_long_one_is_enclosed_or_refused(short, long):
+    def constant(times):
+        return Enclosure.exact(np.full(len(times), 1e100))
+
+    horizons = [Fraction(short), Fraction(long)]
+    try:
+        found = integrals(constant, [two_states(1 / long, 0)], 1e100, horizons, 1e-6).integrals
+    except LimitError:
+        assert horizons[0] < 1e-300
+    else:
+        assert found.lower[0] <= horizons[0] * Fraction(1e100) <= found.upper[0]
 
 
 @pytest.mark.parametrize("dense", [False, True])
