@@ -26,7 +26,7 @@ from ctmc.control.options import Options
 from ctmc.numerics.arrays import Vector
 from ctmc.numerics.enclosure import Enclosure
 from ctmc.numerics.rounding import UNIT_ROUNDOFF
-from ctmc.perturbation import Effect, unbounded_effect
+from ctmc.perturbation import ROUNDED_RATES, Effect, for_rounded_rates, unbounded_effect
 from translators.expressions.reals import as_written
 from translators.net.binding import plain_values
 from translators.statespace.space import StateSpace
@@ -85,13 +85,15 @@ def transient_distribution(
     space = spaces.get(Need(), options)
     exact = Fraction(time) if isinstance(time, int | Fraction) else Fraction(as_written(float(time)))
     if initial is None:
-        effect, starts = _of_start(space), [_start(space)]
+        effect, starts, sources = _of_start(space), [_start(space)], list[StateValues]()
     else:
-        effect, starts = Effect(4 * UNIT_ROUNDOFF), _distribution_of(initial, space, states_where)
+        effect, (starts, sources) = Effect(4 * UNIT_ROUNDOFF), _distribution_of(initial, space, states_where)
     effect += effects_up_to(space, [exact], options)[0]
     finer = effect.leaving_room(options)
     ends = [transient.distribution_at(space.chain, start, [exact], finer)[0] for start in starts]
     values = Enclosure(ends[0].lower, ends[-1].upper, ends[0].methods)
+    if any(ROUNDED_RATES in source.method for source in sources):
+        values = for_rounded_rates(values)
     return _state_values(space, _as_written(values, effect, options), options.precision)
 
 
@@ -131,16 +133,19 @@ def _state_values(space: StateSpace, values: Enclosure | Truth, precision: float
 
 def _distribution_of(
     given: Any, space: StateSpace, states_where: Callable[[str], StateValues]
-) -> list[Vector]:
-    """The probabilities of the states, or if they are only enclosed, their lower and upper bounds."""
-    size = space.chain.size
+) -> tuple[list[Vector], list[StateValues]]:
+    """The probabilities of the states, or their lower and upper bounds; and the results that they rest on."""
+    size, sources = space.chain.size, [given] if isinstance(given, StateValues) else []
     if isinstance(given, str):
         given = {given: 1}
     try:
         if isinstance(given, Mapping):
             vector = np.zeros(size)
             for condition, chance in given.items():
-                states = np.flatnonzero(states_where(condition).verdict == "true")
+                sources.append(truth := states_where(condition))
+                if truth.verdict is not None and (truth.verdict == "unknown").any():
+                    raise InputError(f"the condition {condition!r} cannot be decided in every state")
+                states = np.flatnonzero(truth.verdict == "true")
                 if len(states) != 1:
                     raise InputError(
                         f"the condition {condition!r} holds in {len(states):,} states, not in one"
@@ -157,7 +162,7 @@ def _distribution_of(
         raise InputError(
             f"the initial probabilities must not be negative, and must sum to 1, not {vector.sum():.12g}"
         )
-    return ends
+    return ends, sources
 
 
 def _of_start(space: StateSpace) -> Effect:

@@ -85,6 +85,25 @@ def test_transient_from_a_given_distribution():
             model.transient(1, initial=wrong)
 
 
+def test_what_starts_from_a_result_for_the_rounded_rates_is_for_them_too():
+    model = csl.loads("place on; timed flip rate 0.1 * (1 + on) { on = 1 - on; }")
+    late = model.transient(1e12)
+    assert "rounded rates" in late.method and "rounded" not in model.transient(1, initial=late.value).method
+    for time in 0, 1:
+        found = model.transient(time, initial=late)
+        assert "rounded rates" in found.method and found.lower[1] <= 1 / 3 <= found.upper[1]
+    assert "rounded rates" in model.transient(1, initial="on = 1 & P>0.3 [ F=1e12 on = 1 ]").method
+
+
+def test_a_condition_for_the_initial_state_must_be_decided():
+    """It holds in both states, since the race is fair."""
+    model = csl.loads(
+        "place s; timed a rate 0.1 { when s = 0; s = 1; } timed b rate 0.1 { when s = 0; s = 2; }"
+    )
+    with pytest.raises(csl.InputError, match="cannot be decided"):
+        model.transient(1, initial="P>=0.5 [ F s = 1 ]")
+
+
 def test_a_state_that_is_all_but_certain_is_not_called_certain():
     model = csl.loads(
         "place s = 1, a, b; instant draw { take s; case (1e-20) { put b; } case (else) { put a; } }"
