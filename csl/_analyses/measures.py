@@ -40,7 +40,7 @@ def failure_condition(specification: Specification, failed: str | None) -> str:
     text = "failed" if failed is None else str(failed).strip()
     if text in labels and (failed is None or text not in declared_types(specification.net)):
         return f'"{text}"'
-    asked = parsed(text)
+    asked = parsed(text, specification.net.is_prism)
     if isinstance(asked.formula, Expression):
         asked = replace(asked, formula=Steady(asked.formula))
     specification.resolve(asked)
@@ -82,7 +82,7 @@ class _Run:
     def value(self, time: str) -> Fraction:
         """The least that a time, which may depend on constants, has in any setting."""
         specification = self.specification.near(self.settings[0])
-        formula = specification.resolve(parsed(time))
+        formula = specification.resolve(parsed(time, specification.net.is_prism))
         if not is_propositional(formula) or names_in(formula) & variable_types(specification.net).keys():
             raise InputError(f"the time must be a constant of at least 0, not {time}")
         results = replace(self, jobs=1, scheduler=None).check({"time": "{T}"}, time)

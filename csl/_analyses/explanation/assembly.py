@@ -1,7 +1,7 @@
 """Putting an explanation together, and saying which parts cannot be given."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -18,7 +18,7 @@ from csl._formulas.kinds import is_propositional
 from csl._formulas.nodes import MeanTime, Probability, Property, Steady
 from csl._guard import guarded
 from csl._results.explanation import Explanation
-from csl._results.result import Result
+from csl._results.result import Result, raise_failure
 from csl._specification import Setting, Specification, parsed
 from ctmc.control.errors import CslError, LimitError
 from ctmc.control.options import Options
@@ -37,7 +37,8 @@ def default_property(specification: Specification, failed: str | None, time: Any
     tree, condition = specification.net.tree, failure_condition(specification, failed)
     if time is None and tree is not None and _is_timeless(tree):
         time = 0
-    return parsed(f"T=? [ F {condition} ]" if time is None else f"P=? [ F<={time_text(time)} {condition} ]")
+    text = f"T=? [ F {condition} ]" if time is None else f"P=? [ F<={time_text(time)} {condition} ]"
+    return parsed(text, specification.net.is_prism)
 
 
 def _is_timeless(tree: FaultTree) -> bool:
@@ -47,13 +48,21 @@ def _is_timeless(tree: FaultTree) -> bool:
 
 
 def explain(
-    specification: Specification, asked: Property, setting: Setting, top: int, options: Options
+    specification: Specification,
+    asked: Property,
+    setting: Setting,
+    top: int,
+    options: Options,
+    known: Iterable[Result] = (),
 ) -> Explanation:
+    """The `known` results are for this setting and these options. One of them may answer what is asked."""
     if isinstance(top, bool) or not isinstance(top, int) or not 1 <= top <= _MOST_LISTED:
         raise InputError(f"the number of entries to list must be from 1 to {_MOST_LISTED:,}, not {top!r}")
     specification = specification.at(setting).serving(asked)
     subject = Subject.of(specification, asked, setting, options)
-    result = replace(subject, asked=asked).check()
+    answer = next((one for one in known if one.formula == asked.text), None)
+    result = replace(subject, asked=asked).check() if answer is None else replace(answer, name=asked.name)
+    raise_failure(result)
     explainer = _Explainer(subject, subject.check() if result.value is None else result, top)
     paths: list[dict[str, Any]] = []
     ranking: list[dict[str, Any]] = []

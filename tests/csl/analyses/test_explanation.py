@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -10,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import csl
-from csl._analyses.explanation import firings
+from csl._analyses.explanation import default_property, explain, firings
+from csl._api.options import user_options
 from tests.csl.command import csl_command
 
 PAIR = """
@@ -200,3 +202,12 @@ def test_cut_sets_are_as_many_as_published(name):
     ]
     (published,) = [row[-3] for row in rows if name in row]
     assert csl.load(folder / f"{name}.xml").explain().cut_set_count == int(published.replace(",", ""))
+
+
+def test_a_known_result_is_not_solved_again():
+    model = csl.loads(PAIR)
+    known, specification = model.measures(time=10), model._specification
+    asked = default_property(specification, None, 10)
+    marked = [replace(result, note=f"from {result.name}") for result in known[::-1]]
+    found = explain(specification, asked, {}, 3, user_options(1e-6, True), marked)
+    assert found.result.note == "from unreliability" and found.result.name is None and found.paths

@@ -1,8 +1,11 @@
 """PRISM groups a chain of powers from the right, and our own language from the left."""
 
+import math
+
 import pytest
 
 import csl
+from tests.csl.models import assert_encloses
 from tests.translators.saving import saved
 
 _MODELS = {
@@ -32,3 +35,11 @@ def test_properties_follow_their_model(tmp_path, caplog, name, value, reading):
     )
     assert model.check("2^3^2").value == model.check(1).value == value
     assert reading in caplog.text
+
+
+@pytest.mark.parametrize("analysis", ["explain", "measures"])
+def test_a_failure_condition_and_a_time_follow_their_model(tmp_path, caplog, analysis):
+    text = "ctmc module m s : [0..512]; [] s = 0 -> 0.001 : (s' = 512); endmodule"
+    found = getattr(csl.load(saved(tmp_path, "m.sm", text)), analysis)(failed="s = 2^3^2", time="2^3^2")
+    assert_encloses(found.result if analysis == "explain" else found[0], -math.expm1(-0.512))
+    assert "a^(b^c)" in caplog.text and "(a^b)^c" not in caplog.text
