@@ -64,6 +64,20 @@ def test_a_value_is_within_its_stated_error_and_has_the_true_sign(seed):
             assert abs(Fraction(value) - true) <= error <= 1e-13 * abs(value) + 1e-322
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_decisions_at_and_beside_a_tie(seed):
+    """The two sides of the tie round differently, also where the integers are too long for a double."""
+    random, rows = Random(seed), [*ROWS[::5], (2**53 + 1, 3, False), (-(10**15), 2**62, True)]
+    text, _ = draw(random, 1)
+    other = random.choice(DECIMALS)
+    for gap, sign in ("0.0", 0), ("1e-300", 1), ("-1e-14", -1):
+        nearly = f"({text} + {other}) * 0.7 / 0.7 + {gap} - {other} - {text}".replace("x", "(x / 1)")
+        nearly = nearly.replace("y", "(y / 1)")
+        assert everywhere(f"x + {nearly} <= x", rows) == [sign <= 0] * len(rows)
+        assert everywhere(f"floor(x + {nearly})", rows) == [x - (sign < 0) for x, _, _ in rows]
+        assert everywhere(f"ceil(x + {nearly})", rows) == [x + (sign > 0) for x, _, _ in rows]
+
+
 @pytest.mark.parametrize(
     ("text", "exact"),
     [
