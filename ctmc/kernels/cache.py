@@ -84,7 +84,11 @@ def fingerprint(function: Callable[..., Any]) -> bytes:
             continue
         seen.add(current)
         files.add(Path(current.__code__.co_filename))
-        for name in current.__globals__.keys() & _names(current.__code__):
+        codes = list(_codes(current.__code__))
+        for code in codes:  # The file may have changed since it was imported.
+            literals = [each for each in code.co_consts if not isinstance(each, CodeType)]
+            constants.add(repr((code.co_name, code.co_code, code.co_names, literals)))
+        for name in current.__globals__.keys() & {name for code in codes for name in code.co_names}:
             if isinstance(value := current.__globals__[name], int | float | str | tuple):
                 constants.add(f"{current.__name__} {name} {value!r}")
             elif isinstance(value, FunctionType):
@@ -92,11 +96,11 @@ def fingerprint(function: Callable[..., Any]) -> bytes:
     return _digest(repr((sorted(_digest(file.read_bytes()) for file in files), sorted(constants))).encode())
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
-            yield from _names(inner)
+            yield from _codes(inner)
 
 
 def _digest(content: bytes) -> bytes:

@@ -67,7 +67,7 @@ class Kernel:
 
 def _flatten(values: tuple[Any, ...], kinds: list[Any], words: list[Any]) -> None:
     """All that decides the types, and a word for each value. Compiled code reads an array's header itself."""
-    kinds.append(len(values))
+    kinds.append(len(values) if type(values) is tuple else values._fields)  # type: ignore[attr-defined]
     for value in values:
         if type(value) is int:  # The usual ones come first.
             kinds.append(int)

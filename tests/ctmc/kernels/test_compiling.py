@@ -5,6 +5,7 @@ import operator
 import re
 import subprocess
 import sys
+from collections import namedtuple
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +62,24 @@ def test_numba_is_imported_just_when_a_helper_or_a_constant_has_changed_or_the_f
     [file] = (tmp_path / "cache" / "cslcheck").iterdir()
     file.write_bytes(file.read_bytes()[:-9])
     assert run(3, 2) == "32 True"
+
+
+def test_a_source_that_changes_after_its_import_does_not_get_the_old_code(tmp_path):
+    def loaded(factor):
+        exec(compile(f"def work(x): return {factor} * x", file, "exec"), scope := {})
+        return cache.fingerprint(scope["work"])
+
+    (file := tmp_path / "work.py").write_text("def work(x): return 3 * x")
+    assert loaded(2) != loaded(3) == loaded(3)
+
+
+def _first(pair):
+    return pair.first
+
+
+def test_named_tuples_with_other_fields_are_other_kinds():
+    compiled = kernel(_first)
+    assert [compiled(namedtuple("Pair", names)(1, 2)) for names in ("first b", "a first")] == [1, 2]
 
 
 def test_the_fingerprint_covers_the_intrinsics(monkeypatch):
