@@ -68,5 +68,5 @@ def measures(
 
         with suppress(CslError):  # Several times have no one explanation, and other faults are in the rows.
             asked = default_property(specification, failed, time)
-            explanations.append(explain(specification, asked, settings[0], _TOP, options))
+            explanations.append(explain(specification, asked, settings[0], _TOP, options, results))
     return finish(results, False, *explanations)
