@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from csl._reports.numbers import format_enclosure, format_value
 from csl._reports.tables import Table
 from ctmc.numerics.arrays import Mask, Vector
+from ctmc.perturbation import ROUNDED_RATES
 
 _ROWS_SHOWN = 20
 
@@ -62,4 +63,5 @@ class StateValues:
 
         headings = [*self.markings, *(["value", "enclosure"] if self.verdict is None else ["verdict"])]
         notes = [f"... {len(self):,} states in all"] if len(self) > _ROWS_SHOWN else []
+        notes += [f"proven for the {ROUNDED_RATES}"] if ROUNDED_RATES in self.method else []
         return Table(headings, [row(state) for state in range(min(len(self), _ROWS_SHOWN))], notes=notes)

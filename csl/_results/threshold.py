@@ -11,6 +11,7 @@ from csl._results.outcome import Drawing, Outcome
 from csl._results.provenance import Provenance
 from csl._results.result import ExitStatus, Result, exit_status, shown_numbers
 from csl._results.results import Results
+from ctmc.perturbation import ROUNDED_RATES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -104,7 +105,10 @@ def _table(found: Threshold) -> Table:
     # In full, since rounding could move an end across the change.
     rows = [[repr(first), repr(last), outcome, f"{count:,}"] for outcome, first, last, count in _runs(found)]
     headings = [f"{found.varied} from", "to", "verdict", "points"]
-    return Table(headings, rows, title, [*_inner_optimum(found), f"examined: {found.examined}"])
+    notes = [*_inner_optimum(found), f"examined: {found.examined}"]
+    if any(ROUNDED_RATES in (result.note or "") for result in found.results):
+        notes.append(f"some verdicts are proven only for the {ROUNDED_RATES}")
+    return Table(headings, rows, title, notes)
 
 
 def _inner_optimum(found: Threshold) -> list[str]:

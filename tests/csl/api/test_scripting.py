@@ -95,6 +95,12 @@ def test_what_starts_from_a_result_for_the_rounded_rates_is_for_them_too():
     assert "rounded rates" in model.transient(1, initial="on = 1 & P>0.3 [ F=1e12 on = 1 ]").method
 
 
+def test_tables_say_what_is_proven_only_for_the_rounded_rates():
+    model = csl.loads("const int n; place on; timed flip rate 0.1 * (n + on) { on = 1 - on; }", {"n": 1})
+    assert "rounded rates" in repr(model.transient(1e12)) and "rounded" not in repr(model.transient(1))
+    assert "rounded rates" in repr(model.threshold("P>0.35 [ F=1e12 on = 1 ]", {"n": [1, 2]}))
+
+
 def test_a_condition_for_the_initial_state_must_be_decided():
     """It holds in both states, since the race is fair."""
     model = csl.loads(
