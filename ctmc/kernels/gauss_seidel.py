@@ -16,9 +16,11 @@ from ctmc.numerics.arrays import Indices, Vector
 class CompiledSweeps:
     """The compiled `PlainSweeps`, with other pivots."""
 
-    def __init__(self, rates: sparse.csr_array, states: Indices, exit_rates: Vector) -> None:
+    def __init__(
+        self, rates: sparse.csr_array, states: Indices, exit_rates: Vector, modified: bool = False
+    ) -> None:
         """The rows and columns are `states` of `rates`, in that order."""
-        self._matrix, self._schedule = triangles_of(rates, states, exit_rates)
+        self._matrix, self._schedule = triangles_of(rates, states, exit_rates, modified)
         self._forward, self._backward = np.zeros((2, states.size + 1))
         self._blocks = self._schedule.blocks.size - 1
 
@@ -52,10 +54,11 @@ class CompiledSweeps:
     def measure(
         self, first: Vector | Indices, second: Vector, weights: Vector, weigh_first: bool
     ) -> tuple[float, float, float]:
-        parts = np.array(
-            in_parallel(lambda s: _measure(first[s], second[s], weights[s], weigh_first), shares(first.size))
+        parts = in_parallel(
+            lambda s: _measure(first[s], second[s], weights[s], weigh_first), shares(first.size)
         )
-        return parts[:, 0].sum(), parts[:, 1].sum(), parts[:, 2].max()
+        products, squares, largest = zip(*parts, strict=True)
+        return np.float64(sum(products)), np.float64(sum(squares)), max(largest)  # These may be divided by 0.
 
 
 @kernel

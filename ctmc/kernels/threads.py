@@ -31,5 +31,7 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
 
 def in_parallel(work: Callable[[Job], Outcome], jobs: Sequence[Job]) -> list[Outcome]:
     """Do the jobs side by side, the first on the calling thread. They must not wait for each other."""
+    if len(jobs) == 1:
+        return [work(jobs[0])]
     others = [_pool(os.getpid()).submit(work, job) for job in jobs[1:]]
     return [*map(work, jobs[:1]), *(future.result() for future in others)]

@@ -24,6 +24,8 @@ LANES = 4
 ROW, LOWER, UPPER = range(3)
 _LEAST_PIVOT = 1 / 64
 """As a share of the exit rate. In a closed queue the last pivot would be 0."""
+_MOST_COMPENSATION = 0.45
+"""As a share of the rates to later states. More would slow a chain with no drift towards them."""
 _LEAST_BLOCK, _LONGEST_BLOCK = 200, 2000
 """Slices that a thread takes at once."""
 
@@ -49,17 +51,21 @@ class Schedule(NamedTuple):
     threads: int
 
 
-def triangles_of(rates: sparse.csr_array, states: Indices, exit_rates: Vector) -> tuple[Triangles, Schedule]:
-    """The rows and columns are `states`, in that order, without self-loops."""
+def triangles_of(
+    rates: sparse.csr_array, states: Indices, exit_rates: Vector, modified: bool
+) -> tuple[Triangles, Schedule]:
+    """The rows and columns are `states`, in that order, without self-loops. See `_cut` for the pivots."""
     table, codes = tabulate(rates.data) or (rates.data, np.arange(rates.nnz, dtype=np.uint32))
     position = np.full(rates.shape[0], -1, dtype=np.int32)
     position[states] = np.arange(states.size, dtype=np.int32)
     graph = unsigned(rates.indptr), unsigned(rates.indices), codes, unsigned(states), position
     numbers = table, exit_rates, np.ones(states.size, np.float32)
 
+    onward = np.zeros(states.size, np.float32)
+
     def cut(rows: slice) -> Indices:
         found = np.empty((rows.stop - rows.start, 4), np.uint32)
-        return found[: _cut(graph, numbers, rows.start, rows.stop, found)]
+        return found[: _cut(graph, numbers, onward, modified, rows.start, rows.stop, found)]
 
     found = np.concatenate([np.zeros((1, 4), np.uint32), *in_parallel(cut, shares(states.size))])
     slices = np.cumsum(found[:, :3], axis=0, dtype=np.uint32)
@@ -90,30 +96,41 @@ def _schedule(opens_stage: Mask) -> Schedule:
 
 
 @kernel
-def _cut(graph: Any, numbers: Any, first: int, stop: int, slices: Indices) -> int:
+def _cut(
+    graph: Any, numbers: Any, onward: Vector, modified: bool, first: int, stop: int, slices: Indices
+) -> int:
     """Write each slice's rows, its two widths, and whether it opens a stage. Return how many there are.
 
     Also find the pivots, which are those of an incomplete factorisation (D-ILU; Meijerink and van der Vorst,
     1977): a state's exit rate, less what returns to it at once through an earlier state. A failure and its
     repair then cost no sweep.
+
+    The `modified` factorisation (Gustafsson, 1978) also takes off what goes `onward` from earlier states by
+    any other way. One sweep then carries a value down a long queue with a drift, where each step back would
+    damp it. But sweeps alone may then diverge.
     """
     starts, targets, codes, states, position = graph
     table, exit_rates, boosts = numbers
     count, begin, stage_begin, stage_end = 0, first, first, first
     for row in range(first, stop):
         state, below, above, nearest_below, nearest_above = states[np.uint64(row)], 0, 0, -1, stop
-        returning = 0.0
+        returning = later = detours = 0.0
         for edge in range(starts[state], starts[state + 1]):
             column = position[targets[edge]]
             if column > row:
                 above, nearest_above = above + 1, min(nearest_above, column)
+                later += table[codes[edge]]
             elif 0 <= column < row:
                 below, nearest_below = below + 1, max(nearest_below, column)
+                detours += table[codes[edge]] * (onward[column] if column >= first else 0.0)
                 back = _find_edge(starts, targets, targets[edge], state)
                 if back >= 0:
                     boost = boosts[column] if column >= first else 1.0  # Another thread sets the others.
                     returning += table[codes[edge]] * (table[codes[back]] * boost / exit_rates[column])
+        if modified:
+            returning += min(max(detours - returning, 0.0), _MOST_COMPENSATION * later)
         boosts[row] = 1 / max(1 - returning / exit_rates[row], _LEAST_PIVOT)
+        onward[row] = later * boosts[row] / exit_rates[row]
         opens_stage = row == stage_end or nearest_below >= stage_begin
         if opens_stage:
             stage_begin, stage_end = row, stop

@@ -18,7 +18,7 @@ _WIDE_SEPARATOR, _QUICK_TO_RENUMBER = 2000, 1_000_000
 
 def product_seconds(system: LinearSystem) -> float:
     """One step of iteration."""
-    return _SECONDS_PER_CALL + system.product_cost * (2e-9 if system.compiled else 4e-9)
+    return _SECONDS_PER_CALL + system.product_cost * (1e-9 if system.compiled else 4e-9)
 
 
 def separator(system: LinearSystem, thorough: bool = False) -> int:

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 Sweeps: TypeAlias = "PlainSweeps | CompiledSweeps"
 
 
-def sweeps_for(system: LinearSystem, ordering: SweepOrder) -> Sweeps:
+def sweeps_for(system: LinearSystem, ordering: SweepOrder, modified: bool) -> Sweeps:
+    """`modified` pivots are mostly faster, but do not promise convergence."""
     exit_rates = ordering.arranged(system.exit_rates)
     if not system.compiled:
         order = slice(None) if ordering.order is None else ordering.order
@@ -28,7 +29,7 @@ def sweeps_for(system: LinearSystem, ordering: SweepOrder) -> Sweeps:
 
     if system.transposed:
         return CompiledSweeps(system.couplings, ordering.arranged(np.arange(system.size)), exit_rates)
-    return CompiledSweeps(system.chain.rates, ordering.arranged(system.states), exit_rates)
+    return CompiledSweeps(system.chain.rates, ordering.arranged(system.states), exit_rates, modified)
 
 
 class PlainSweeps:

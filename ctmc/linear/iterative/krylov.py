@@ -48,7 +48,7 @@ class Descent:
                 return
 
     def _candidates(self) -> Iterator[tuple[float, Vector]]:
-        """Take turns. Gauss-Seidel always converges, so it keeps its iterate unless BiCGStab beats it."""
+        """Take turns. Gauss-Seidel seldom fails, so it keeps its iterate unless BiCGStab beats it."""
         residual, spell = self._residual, _FIRST_SPELL
         start = np.broadcast_to(0.0, residual.size)  # Takes no memory, and most descents never restart.
         while True:

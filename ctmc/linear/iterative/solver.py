@@ -35,6 +35,7 @@ class IterativeSolver:
     def __init__(self, system: LinearSystem, ends: Mask | None = None, times: Vector | None = None) -> None:
         """`ends` are the states that paths head for, if not those outside. `times` help to weigh clusters."""
         self._system, self._times = system, times
+        self._has_fallback = ends is not None or system.budget is not None
         self.needs_clusters = False
         affordable = _PATIENT_WORK // system.product_cost
         self._product_seconds = costs.product_seconds(system)
@@ -49,7 +50,7 @@ class IterativeSolver:
 
     @cached_property
     def sweeps(self) -> Sweeps:
-        return sweeps_for(self._system, self.ordering)
+        return sweeps_for(self._system, self.ordering, modified=self._has_fallback)
 
     def estimate(self, right: Vector) -> Vector:
         """Gauss-Seidel approaches a non-negative solution from below, and soon has each state's magnitude."""

@@ -21,7 +21,7 @@ def test_a_product_is_the_matrix_between_the_inverses_of_its_triangles(monkeypat
     keys = {"by level": sum(levels), "shuffled": rng.random(chain.size), "as numbered": np.arange(chain.size)}
     states = np.argsort(keys[order], kind="stable")[3:]
     exit_rates, rates = chain.rates.sum(axis=1)[states], chain.rates.toarray()[np.ix_(states, states)]
-    sweeps = CompiledSweeps(chain.rates, states, exit_rates)
+    sweeps = CompiledSweeps(chain.rates, states, exit_rates, modified=threads == 2)
     assert order != "by level" or sweeps._schedule.threads == threads
     pivots = exit_rates / sweeps._matrix.boosts
     lower, upper = (np.eye(states.size) - part(rates) / pivots[:, None] for part in (np.tril, np.triu))

@@ -10,7 +10,7 @@ from scipy import sparse
 from ctmc import linear
 from ctmc.chain import MarkovChain
 from ctmc.control.options import Options
-from ctmc.kernels import generator, triangles
+from ctmc.kernels import gauss_seidel, generator, triangles
 from ctmc.linear import costs, elimination, planning
 from ctmc.linear.direct import separators
 from ctmc.linear.iterative import ordering
@@ -249,3 +249,19 @@ def test_thousands_of_bottom_components(method):
         chain, is_up == 1, Enclosure.exact(np.arange(chain.size)), first_state(chain), Options(method=method)
     )
     assert_precise(entered, count)
+
+
+def test_a_long_queue_with_a_drift_takes_few_products(monkeypatch):
+    """A customer enters in two steps, so no step back is undone at once."""
+    room, products, apply = 600, [], gauss_seidel.CompiledSweeps.apply
+    monkeypatch.setattr(gauss_seidel.CompiledSweeps, "apply", lambda *given: products.append(apply(*given)))
+    rates = sparse.lil_array((2 * room + 1, 2 * room + 1))
+    for level in range(0, 2 * room, 2):
+        rates[level, level + 1], rates[level + 1, level + 2], rates[level + 2, level] = 1, 1000, 4
+    found = long_run(
+        MarkovChain.from_matrix(rates), np.arange(2 * room + 1) == 0, method="bicgstab", compiled=True
+    )
+    assert_precise(
+        found, 1 / (Fraction(1001, 1000) * sum(Fraction(1, 4**n) for n in range(room)) + Fraction(1, 4**room))
+    )
+    assert 0 < len(products) < 30
