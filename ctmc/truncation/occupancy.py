@@ -79,16 +79,20 @@ class Occupancy:
         allowed: float,
         compiled: bool | None,
     ) -> "Occupancy":
-        """Without a `steepest` tilt, ever steeper ones are tried for as long as that helps. 0 skips them all.
+        """Without a `steepest` tilt, ever steeper ones are tried for as long as that helps.
 
+        0 asks for uniformization, which is never taken for more steps than the most sweeps are worth.
         `allowed` is the loss that would do, as a share of the value.
         """
         horizon = min(max(problem.horizon, _SHORTEST), _LONGEST)
         times = DiscountedTimes(problem.chain, problem.start, compiled)
         watched = np.array([problem.frontier, np.where(problem.frontier, 0, problem.payoff)])
         mass, best = np.zeros(problem.chain.size), np.zeros(2, int)
-        sweeps = int(min(_LEAST_SWEEPS + times.exits.max() * horizon / _STEPS_PER_SWEEP, _MOST_SWEEPS))
-        outcome = _Outcome.UNSETTLED
+        jumps = float(times.exits.max()) * horizon
+        sweeps = int(min(_LEAST_SWEEPS + jumps / _STEPS_PER_SWEEP, _MOST_SWEEPS))
+        outcome, may_uniformize = _Outcome.UNSETTLED, jumps > _SHORTEST and sweeps < _MOST_SWEEPS
+        if steepest == 0 and not may_uniformize:
+            steepest = None
         for tilt in _up_to(_TILTS[-1] if steepest is None else steepest):
             discounted, outcome = _approximate(times, tilt / horizon, watched, tolerance, allowed, sweeps)
             if best.any() and outcome is _Outcome.UNSETTLED:
@@ -102,7 +106,7 @@ class Occupancy:
             in_vain = not helped.any() or mass[problem.frontier].sum() > 1
             if outcome is not _Outcome.SETTLED or (steepest is None and in_vain):
                 break
-        if not best.any() or (outcome is _Outcome.UNSETTLED and sweeps < _MOST_SWEEPS):
+        if outcome is _Outcome.UNSETTLED and may_uniformize:
             mass, best = _by_uniformization(problem, times.exits > 0, horizon, compiled), 0 * best
         # A steeper tilt overstates a value by more, and it is the safe side to understate it.
         value = float(_sums(watched, mass)[1]) / max(best[1], 1)

@@ -135,7 +135,7 @@ class Projection:
             return [Enclosure(np.zeros(markings), np.full(markings, chance))] * len(self.family)
 
         chance = 1.0
-        if math.isfinite(self.horizon):
+        if discounts and math.isfinite(self.horizon):
             chain, start = without_rows(space.chain, self.decided(space)), initial_states(space)
             enough = _TINY * options.precision / max(self.shortfall(values, up_to(_TINY), space), _TINY)
             chance = escape_bound(
