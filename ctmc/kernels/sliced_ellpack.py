@@ -10,6 +10,7 @@ from ctmc.kernels.compiling import kernel
 from ctmc.kernels.intrinsics import add, claim, load
 from ctmc.kernels.simd import multiply_slice, recur_slice
 from ctmc.kernels.slices import LANES, aligned_zeros, diagonals, ellpack
+from ctmc.kernels.stages import PATIENCE, PAUSE_SECONDS
 from ctmc.kernels.threads import in_parallel, thread_count
 from ctmc.numerics.arrays import Indices, Vector
 
@@ -20,10 +21,6 @@ _WORK_PER_CALL = 300_000
 """Less does not repay waking a thread."""
 _SPACING = 16
 """Between counters, so that each has its own cache line."""
-_PATIENCE = 1_000_000
-"""Looks at a counter, a good part of a millisecond, before a thread pauses: the one it waits for may need
-its core."""
-_PAUSE_SECONDS = 5e-4
 
 
 class SlicedMatrix:
@@ -120,7 +117,7 @@ class SlicedMatrix:
         def take_part(thread: int) -> None:
             shares = blocks, thread * (blocks.size - 1) // threads, counters
             while not _work(self._matrix, shares, vectors, tracing, flushed, recurrence):
-                time.sleep(_PAUSE_SECONDS)
+                time.sleep(PAUSE_SECONDS)
 
         in_parallel(take_part, range(threads))
 
@@ -145,14 +142,14 @@ def _bandwidths(indptr: Indices, indices: Indices) -> tuple[int, int]:
 def _work(matrix: Any, shares: Any, vectors: Any, tracing: Any, flushed: float, recurrence: Any) -> bool:
     """Once a step is complete, claim the blocks of the next. The first counter holds the blocks finished.
 
-    Each thread begins at its own block, which is still in its cache. No thread depends on another being
-    there: the one that completes a step can always go on alone. Returns True once all steps are complete,
+    Each thread begins at its own block, which is still in its cache: the single queue of `stages` is a tenth
+    slower. As there, no thread depends on another being present. Returns True once all steps are complete,
     or False after waiting too long.
     """
     (blocks, own, counters), (watched, weights, trace) = shares, tracing
     count = blocks.size - 1
     step, waited = 0, 0
-    while waited < _PATIENCE:
+    while waited < PATIENCE:
         if load(counters, 0) < step * count:
             waited += 1
             continue

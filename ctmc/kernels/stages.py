@@ -16,9 +16,9 @@ from ctmc.numerics.arrays import Indices
 
 _CLAIMED, _END, _FINISHED = 0, 1, 16
 """Counters. The last has a cache line of its own."""
-_PATIENCE = 1_000_000
+PATIENCE = 1_000_000
 """Looks at a counter, about a millisecond, before a thread pauses: the one it waits for may need its core."""
-_PAUSE_SECONDS = 5e-4
+PAUSE_SECONDS = 5e-4
 
 
 def in_stages(work: Callable[[Indices], None], jobs: range, threads: int) -> None:
@@ -29,7 +29,7 @@ def in_stages(work: Callable[[Indices], None], jobs: range, threads: int) -> Non
     def take_part(_: int) -> None:
         work(counters)
         while counters[_CLAIMED] < jobs.stop:
-            time.sleep(_PAUSE_SECONDS)
+            time.sleep(PAUSE_SECONDS)
             work(counters)
 
     in_parallel(take_part, range(threads))
@@ -38,7 +38,7 @@ def in_stages(work: Callable[[Indices], None], jobs: range, threads: int) -> Non
 @inlined
 def next_job(counters: Indices, stage_begins: Indices) -> int:
     """Or -1, if all are claimed or the wait is long. `stage_begins` has the first job of each job's stage."""
-    for _ in range(_PATIENCE):
+    for _ in range(PATIENCE):
         job = load(counters, _CLAIMED)
         if job == counters[_END]:
             break
