@@ -29,12 +29,13 @@ def queue(size, arrival, service):
 def test_it_holds_on_random_chains(compiled, seed, horizon, tilts):
     random = np.random.default_rng(seed)
     chain = random_chain(random, decades=8)
-    frontier = np.arange(chain.size) == chain.size - 1
+    frontier = (np.arange(chain.size) == chain.size - 1) | (random.random(chain.size) < 0.3)
     start = (np.arange(chain.size) == 0) | (random.random(chain.size) < 0.2)
     discounts = np.array(tilts) / horizon
     bound = escape_bound(without_rows(chain, frontier), start, frontier, horizon, discounts, 0, compiled)
     truth = exponential(chain, horizon, absorbing=frontier)
-    assert all(truth[int(state), chain.size - 1] <= bound + ORACLE_ERROR for state in np.flatnonzero(start))
+    for state in np.flatnonzero(start).tolist():
+        assert sum(truth[state, end] for end in np.flatnonzero(frontier).tolist()) <= bound + ORACLE_ERROR
 
 
 @BOTH_WAYS
