@@ -2,7 +2,8 @@
 
     python benchmarks/kinds.py [FOLDER]
 
-Checks each against its closed form, with no reductions. Given a folder, it writes the models there instead.
+Checks each against its closed form, with no reductions if it is finite. Given a folder, it writes the models
+there instead.
 """
 
 import math
@@ -137,7 +138,53 @@ def many_windows(infected: int = 5000) -> Case:
         return text, formula, float(sum(each - early for each in late))
 
 
-KINDS = (nearly_decomposable, multi_stable, erlang_clock, long_erlang_chain, huge_horizon, many_windows)
+def _counters(count: int, rates: list[float], horizon: int) -> Case:
+    text = "".join(
+        f"place g{n}; timed on{n} rate ({count}-g{n})*{rate} {{ when g{n}<{count}; put g{n}; }}\n"
+        f"timed off{n} rate g{n}*{rate} {{ take g{n}; }}\n"
+        for n, rate in enumerate(rates)
+    )
+    text += f"rewards {{ true : {' + '.join(f'g{n}' for n in range(len(rates)))}; }}\n"
+    value = sum(count / 2 * (horizon + math.expm1(-2 * rate * horizon) / (2 * rate)) for rate in rates)
+    return text, f"R=? [ C<={horizon} ]", value
+
+
+def large_grid() -> Case:
+    """Five counters, of which the slowest does not settle."""
+    return _counters(11, [1, 0.2, 0.04, 0.008, 0.0016], 600)
+
+
+def small_stiff_grid() -> Case:
+    """Few enough states to square, but implicit steps are faster."""
+    return _counters(25, [1, 1e-6], 10**6)
+
+
+def queues_with_drift(room: int = 400) -> Case:
+    """A customer enters the second queue in two steps, and the first is nearly always full."""
+    text = f"""place first, second, entering;
+timed arrive rate 1000 {{ when first<{room}; put first; }} timed serve rate 2 {{ take first; }}
+timed approach rate 1 {{ when entering=0 & second<{room}; put entering; }}
+timed enter rate 1000 {{ take entering; put second; }} timed leave rate 4 {{ when entering=0; take second; }}
+rewards {{ true : first + second; }}
+"""
+    # Both lengths are geometric, the first down from its room. What the other ends cut off is below rounding.
+    return text, "R=? [ S ]", room - 1 / 499 + 1 / 3
+
+
+def drifting_populations(rate: int = 400, count: int = 290) -> Case:
+    """Two species rise far from the start. Each is Poisson at time 2, and truncation must follow them."""
+    text = f"""place a, b;
+timed make rate {rate} {{ put a; }} timed turn rate a {{ take a; put b; }} timed decay rate b {{ take b; }}
+"""
+    means = -rate * math.expm1(-2), rate * (1 - 3 * math.exp(-2))
+    value = math.prod(math.exp(count * math.log(m) - m - math.lgamma(count + 1)) for m in means)
+    return text, f"P=? [ F[2,2] a={count} & b={count} ]", value
+
+
+KINDS = (
+    *(nearly_decomposable, multi_stable, erlang_clock, long_erlang_chain, huge_horizon, many_windows),
+    *(large_grid, small_stiff_grid, queues_with_drift, drifting_populations),
+)
 
 
 def write(folder: Path) -> None:
@@ -155,7 +202,8 @@ def compare() -> bool:
         write(Path(folder))
         for kind in KINDS:
             _, formula, value = kind()
-            run = csl_run("check", Path(folder, f"{kind.__name__}.san"), "", "-f", formula, "--no-reduce")
+            flags = [] if kind is drifting_populations else ["--no-reduce"]
+            run = csl_run("check", Path(folder, f"{kind.__name__}.san"), "", "-f", formula, *flags)
             found = run.json["results"][0] if run.succeeded else {}
             right = bool(found) and found["lower"] <= value <= found["upper"]
             all_right &= right

@@ -1,6 +1,7 @@
 """cslcheck and Storm side by side, as whole processes, on the instances of ladder.json."""
 
 import json
+import math
 import statistics
 import sys
 import tempfile
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kinds import LADDER_MODELS
-from processes import Run, csl_run, measured, print_heading, print_row
+from processes import CSL, Run, measured, print_heading, print_row
 
 _HERE = Path(__file__).parent
 _SCRATCH = tempfile.TemporaryDirectory()
@@ -25,6 +26,8 @@ class Instance:
     formula: str
     reference: list[float]
     states: int
+    prism_ratio: float = math.inf
+    """PRISM 4.10's time with -sparse -gs over release 1.0's in one run, where PRISM was faster than Storm."""
 
     def error_of(self, value: float) -> float:
         """The relative distance from the reference interval."""
@@ -32,16 +35,16 @@ class Instance:
         return max(low - value, value - high, 0) / low
 
 
-def compare(models: Path, only: str, limit: float, with_storm: bool) -> bool:
-    """Prints the table, and returns whether all our answers were right."""
+def compare(models: Path, only: str, limit: float, with_storm: bool, before: list[str]) -> bool:
+    """Prints the table, and returns whether all our answers were right. `before` runs release 1.0."""
     instances = [Instance(**entry) for entry in json.loads((_HERE / "ladder.json").read_text())]
     headings = ["instance", "states", "solved", "cslcheck s", "MB", "answer"]
-    peer_headings = ["Storm s", "MB", "Storm's error", "speed-up", "memory share"] if with_storm else []
+    peer_headings = ["Storm s", "MB", "Storm's error", "PRISM s", "speed-up"] if with_storm else []
     print_heading("Against Storm", *headings, *peer_headings)
     speed_ups, all_right = [], True
     for instance in (instance for instance in instances if only in instance.name):
         folder = _written(instance.model) if instance.model in LADDER_MODELS else models
-        ours = _ours(instance, folder, limit)
+        ours = _ours([CSL], instance, folder, limit)
         right = _is_right(instance, ours)
         all_right &= right
         solved = f"{ours.json['results'][0]['states']:,}" if ours.succeeded else ""
@@ -55,8 +58,11 @@ def compare(models: Path, only: str, limit: float, with_storm: bool) -> bool:
         cells.append("encloses" if right else "WRONG OR MISSING")
         if with_storm:
             peer = _storm(instance, folder, limit)
-            speed_ups.append(peer.seconds / ours.seconds)
-            cells += _peer_cells(instance, peer, ours)
+            prism = math.inf
+            if before and instance.prism_ratio < math.inf:
+                prism = instance.prism_ratio * _ours(before, instance, folder, limit).seconds
+            speed_ups.append(min(peer.seconds, prism) / ours.seconds)
+            cells += [*_peer_cells(instance, peer), f"{prism:.1f}".replace("inf", ""), f"{speed_ups[-1]:.1f}"]
         print_row(*cells)
     if speed_ups:
         mean = statistics.geometric_mean(speed_ups)
@@ -70,11 +76,20 @@ def _written(name: str) -> Path:
     return Path(_SCRATCH.name)
 
 
-def _ours(instance: Instance, models: Path, limit: float) -> Run:
+def _ours(program: list[str], instance: Instance, models: Path, limit: float) -> Run:
     """An uncounted run first fills the cache of compiled kernels."""
-    arguments = "check", models / instance.model, instance.constants, "-f", instance.formula
-    csl_run(*arguments, limit=limit)
-    return _typical(lambda: csl_run(*arguments, limit=limit))
+    settings = ["-c", instance.constants] if instance.constants else []
+    command = [
+        *program,
+        "check",
+        str(models / instance.model),
+        *settings,
+        "-f",
+        instance.formula,
+        "--format=json",
+    ]
+    measured(command, limit)
+    return _typical(lambda: measured(command, limit))
 
 
 def _typical(run: Callable[[], Run]) -> Run:
@@ -102,14 +117,8 @@ def _storm(instance: Instance, models: Path, limit: float) -> Run:
     return second if second.succeeded else first
 
 
-def _peer_cells(instance: Instance, peer: Run, ours: Run) -> list[str]:
+def _peer_cells(instance: Instance, peer: Run) -> list[str]:
     """A run that was stopped counts with the time it had, in Storm's favour."""
     over = "" if peer.succeeded else "> "
     error = f"{instance.error_of(float(peer.output.split()[-1])):.0e}" if peer.succeeded else "no answer"
-    return [
-        f"{over}{peer.seconds:.1f}",
-        f"{peer.megabytes:.0f}",
-        error.replace("0e+00", "none"),
-        f"{over}{peer.seconds / ours.seconds:.1f}",
-        f"{ours.megabytes / peer.megabytes:.0%}",
-    ]
+    return [f"{over}{peer.seconds:.1f}", f"{peer.megabytes:.0f}", error.replace("0e+00", "none")]

@@ -1,6 +1,7 @@
 """Measure cslcheck, and Storm beside it. Run nothing else on the machine meanwhile."""
 
 import argparse
+import shlex
 import subprocess
 import sys
 from collections.abc import Callable
@@ -21,7 +22,9 @@ def _script(name: str, *arguments: str) -> bool:
 
 def main() -> int:
     parts: dict[str, Callable[[], bool]] = {
-        "ladder": lambda: ladder.compare(given.models, given.only, given.limit, not given.no_storm),
+        "ladder": lambda: ladder.compare(
+            given.models, given.only, given.limit, not given.no_storm, given.before
+        ),
         "kinds": kinds.compare,
         "growth": lambda: sizes.scaling(given.models),
         "wireless": sizes.wireless,
@@ -37,6 +40,9 @@ def main() -> int:
     parser.add_argument("--only", default="", help="the ladder's instances whose name holds this text")
     parser.add_argument("--limit", type=float, default=120, help="seconds for one process of the ladder")
     parser.add_argument("--no-storm", action="store_true", help="run the ladder without the peer")
+    parser.add_argument(
+        "--before", type=shlex.split, default=[], help="the command of release 1.0, to scale PRISM's times"
+    )
     given = parser.parse_args()
     if not (given.models / "kanban" / "kanban.prism").is_file():
         parser.error(f"{given.models} has no kanban/kanban.prism")

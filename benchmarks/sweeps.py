@@ -24,7 +24,9 @@ def _seconds(model: csl.Model, formula: str, horizons: Sequence[int], jobs: int,
     start = time.perf_counter()
     results = model.sweep(formula, {"T_CFP": horizons}, jobs=jobs, reduce=reduce)
     seconds = time.perf_counter() - start
-    if not all(result.precise and result.error is None for result in results):
+    if not all(
+        (result.precise or result.verdict in ("true", "false")) and result.error is None for result in results
+    ):
         raise SystemExit(f"the sweep missed its precision:\n{results}")
     return seconds
 

@@ -4,12 +4,13 @@ import math
 import threading
 import weakref
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ctmc.linear.direct import separators
 from ctmc.linear.system import LinearSystem
 from ctmc.numerics.arrays import Indices, Vector
 
@@ -52,13 +53,15 @@ class DirectSolver:
         matrix = (sparse.eye_array(system.size, format="csr") - chances).T
         degrees = np.diff(chances.indptr) + np.bincount(chances.indices, minlength=system.size)
         is_hub = degrees > 500 + 4 * math.sqrt(system.size)
+        # Wide panels pay where the full matrix on the separator outweighs the rest.
+        factors = partial(_Factors, panel=20 if separators.size(system) ** 2 > 16 * system.size else 4)
         with system.options.progress("factorising", None):
             if not is_hub.any() or is_hub.all():
-                return _Factors(matrix)
+                return factors(matrix)
             # Minimum degree takes quadratic time around a state with many neighbours, so those go last.
             others = np.flatnonzero(~is_hub)
-            order = np.append(others[_Factors(matrix[others][:, others]).order], np.flatnonzero(is_hub))
-            return _Factors(matrix[order][:, order], order)
+            order = np.append(others[factors(matrix[others][:, others]).order], np.flatnonzero(is_hub))
+            return factors(matrix[order][:, order], order)
 
 
 class _Factors:
@@ -67,14 +70,15 @@ class _Factors:
     scipy frees the factors only on the thread that made them, which therefore lives as long as this object.
     """
 
-    def __init__(self, matrix: sparse.csc_array, states: Indices | None = None) -> None:
+    def __init__(self, matrix: sparse.csc_array, states: Indices | None = None, *, panel: int) -> None:
         """`states` are the rows of the matrix, if they are in the order of elimination already."""
         self._states, self._size = states, matrix.shape[0]
         order = "MMD_AT_PLUS_A" if states is None else "NATURAL"
+        options = {"permc_spec": order, "panel_size": panel, "options": {"SymmetricMode": True}}
         self._held: list[Any] = []
         done, released = threading.Event(), threading.Event()
         thread = threading.Thread(
-            target=_factorise, args=(matrix, order, self._held, done, released), daemon=True
+            target=_factorise, args=(matrix, options, self._held, done, released), daemon=True
         )
         thread.start()
         weakref.finalize(self, _release, thread, done, released)
@@ -105,15 +109,15 @@ def _release(thread: threading.Thread, done: threading.Event, released: threadin
 
 
 def _factorise(
-    matrix: sparse.csc_array, order: str, held: list[Any], done: threading.Event, released: threading.Event
+    matrix: sparse.csc_array,
+    options: dict[str, Any],
+    held: list[Any],
+    done: threading.Event,
+    released: threading.Event,
 ) -> None:
     try:
         with suppress(RuntimeError, MemoryError):
-            held.append(
-                sparse.linalg.splu(
-                    matrix, order, diag_pivot_thresh=0, relax=1, panel_size=4, options={"SymmetricMode": True}
-                )
-            )
+            held.append(sparse.linalg.splu(matrix, diag_pivot_thresh=0, relax=1, **options))
     finally:
         done.set()
     released.wait()

@@ -189,7 +189,7 @@ class IterativeSolver:
             coarse = self._clusters.scattered(solve(self._clusters.gathered(right)))
             self._budget.spent += solver.seconds - before
             rest = right + self._drift(coarse)
-        self._budget.spent += 2 * self._product_seconds
+        self._budget.spent += 4 * self._product_seconds
         return coarse, rest, self._smooth(rest)
 
     def _precondition(self, right: Vector) -> Vector:
