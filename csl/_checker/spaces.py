@@ -1,6 +1,6 @@
 """Which part of the chain a query needs, and the parts built so far."""
 
-from collections import OrderedDict, defaultdict
+from collections import OrderedDict
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -39,6 +39,7 @@ _STATES_KEPT = 500_000
 """Spaces beyond this total are dropped, oldest first, before another is built."""
 _FEW_STRUCTURES = 8
 """So few impulse rewards are explored together, which costs less than exploring again for the next."""
+_KEPT_PROGRAMS = 16
 _COSTLY_STATES = 100_000
 """A whole chain of this size is reused rather than a part of it built."""
 
@@ -124,7 +125,7 @@ class Spaces:
         self._built: OrderedDict[_Key, tuple[Exploration, StateSpace]] = OrderedDict()
         self._inherited: dict[_Key, Exploration] = {}
         self._begun: dict[_Key, Exploration] = {}
-        self._programs: dict[_Key, LastProgram] = defaultdict(LastProgram)
+        self._programs: dict[_Key, LastProgram] = {}
         self._failures: dict[_Key, CslError] = {}
         self._early_failures: dict[tuple[Need, bool, int], CslError] = {}
         """Those within so many states."""
@@ -189,7 +190,11 @@ class Spaces:
     def begin(self, need: Need, options: Options) -> Exploration:
         if (begun := self._begun.pop((need, options.reduce), None)) is not None:
             return begun
-        last = self._programs[need, options.reduce]
+        self._programs[need, options.reduce] = last = self._programs.pop(
+            (need, options.reduce), LastProgram()
+        )
+        if len(self._programs) > _KEPT_PROGRAMS:
+            del self._programs[next(iter(self._programs))]
         return Exploration(
             self._bound_for(need), options, stop=need.stop, impulses=bool(need.impulses), last=last
         )
