@@ -46,13 +46,9 @@ class MachineCode(NamedTuple):
 
 def machine_code(function: Callable[..., Any], arguments: tuple[Any, ...], kinds: str) -> MachineCode:
     """A file holds a checksum, the results and the code. The checksum covers the sources too."""
-    variant = _digest(
-        repr((kinds, _processor(), sys.implementation.cache_tag, object.__basicsize__)).encode()
-    )
-    name, sources = (
-        f"{function.__module__}.{function.__name__}-{variant[:16].decode()}.o",
-        fingerprint(function),
-    )
+    variant = repr((kinds, _processor(), sys.implementation.cache_tag, object.__basicsize__))
+    name = f"{function.__module__}.{function.__name__}-{_digest(variant.encode())[:16].decode()}.o"
+    sources = fingerprint(function)
     for folder in _folders(function):
         with suppress(OSError, ValueError):
             checksum, content = (folder / name).read_bytes().split(b"\n", 1)
@@ -73,12 +69,8 @@ def machine_code(function: Callable[..., Any], arguments: tuple[Any, ...], kinds
 
 def fingerprint(function: Callable[..., Any]) -> bytes:
     """Changes with all that is compiled into a kernel: its helpers' files, and the constants they read."""
-    files, waiting, seen = (
-        {_HERE / f"{name}.py" for name in ("cache", "compiling", "lowering")},
-        [function],
-        set(),
-    )
-    constants = {llvmlite.__version__}
+    files = {_HERE / f"{name}.py" for name in ("cache", "compiling", "lowering")}
+    constants, waiting, seen = {llvmlite.__version__}, [function], set()
     while waiting:
         if (current := waiting.pop()) in seen:
             continue

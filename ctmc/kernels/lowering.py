@@ -5,6 +5,7 @@ from functools import cache
 from itertools import count
 from types import FunctionType
 from typing import Any
+from unittest.mock import patch
 
 import numba
 from llvmlite import ir
@@ -20,6 +21,7 @@ _DATA, _SHAPE, _STRIDES = (object.__basicsize__ // 8 + word for word in (0, 2, 3
 """Words of numpy's `PyArrayObject`, whose layout is a part of its binary interface."""
 
 
+@patch.object(numba.config, "DISABLE_JIT", False)  # Intrinsics cannot run as plain Python.
 def lowered(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[str, str, str]:
     """The assembly, the name of its entry, and a character of the module `struct` for each result.
 

@@ -45,6 +45,7 @@ def test_numba_is_imported_just_when_a_helper_or_a_constant_has_changed_or_the_f
     tmp_path, monkeypatch
 ):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # As under some tools for coverage.
     monkeypatch.setenv("PYTHONPATH", str(Path(ctmc.__file__).parent.parent))
     (tmp_path / "outer.py").write_text(
         "import sys\nfrom ctmc.kernels.compiling import kernel\n"
