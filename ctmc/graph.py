@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ctmc.chain import MarkovChain
-from ctmc.kernels.generator import unsigned
+from ctmc.kernels import components
+from ctmc.kernels.generator import edges_of
 from ctmc.kernels.ordering import nearest_first
 from ctmc.kernels.search import mark_paths, spread_forwards
 from ctmc.numerics.arrays import Indices, Mask
@@ -41,7 +42,7 @@ def reachable(chain: MarkovChain, start: Mask, through: Mask | None = None) -> M
         return _search(_edges_from(chain, through), start)
 
     found = np.array(start, dtype=np.bool_)
-    spread_forwards(*_rows(chain), found, through, np.empty(chain.size, np.uint32))
+    spread_forwards(*edges_of(chain.rates), found, through, np.empty(chain.size, np.uint32))
     return found
 
 
@@ -63,8 +64,6 @@ def bottom_components(chain: MarkovChain) -> Indices:
 def strong_components(edges: sparse.csr_array) -> tuple[Indices, Mask]:
     """Each state's strongly connected component, and for each component whether no edge leaves it."""
     if edges.shape[0] >= _COMPILED_FROM_STATES:
-        from ctmc.kernels import components
-
         component, _, is_bottom = components.strong_components(edges)
         return component, is_bottom
     count, component = sparse.csgraph.connected_components(edges, connection="strong")
@@ -90,15 +89,11 @@ def _spread_backwards(chain: MarkovChain, found: Mask, through: Mask) -> Mask:
     """A few rounds often suffice. Only what they leave is searched through a list of predecessors."""
     for number, depth in enumerate(_DEPTHS):
         stacks = np.empty((2, min(depth, chain.size)), np.uint32)
-        if not mark_paths(*_rows(chain), found, through & ~found, stacks, number % 2 == 1):
+        if not mark_paths(*edges_of(chain.rates), found, through & ~found, stacks, number % 2 == 1):
             return found
     rest = np.flatnonzero(through & ~found).astype(np.int32)
     found[nearest_first(chain.rates, rest, np.zeros(rest.size), found)] = True
     return found
-
-
-def _rows(chain: MarkovChain) -> tuple[Indices, Indices]:
-    return unsigned(chain.rates.indptr), unsigned(chain.rates.indices)
 
 
 def _is_large(chain: MarkovChain) -> bool:

@@ -44,5 +44,5 @@ def _start(arguments: list[str]) -> int:
     gc.set_threshold(_OBJECTS_BETWEEN_SEARCHES)
     gc.enable()
     status = run(arguments)
-    gc.freeze()  # More is imported on the way.
+    gc.freeze()  # Spares the search at exit.
     return status

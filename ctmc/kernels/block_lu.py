@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ctmc.kernels.compiling import inlined, kernel
-from ctmc.kernels.generator import unsigned
+from ctmc.kernels.generator import edges_of
 from ctmc.numerics.arrays import Indices, Mask, Vector
 
 _WORK_PER_EDGE, _WORK_PER_BLOCK = 30, 200_000
@@ -30,7 +30,7 @@ class BlockFactors:
         self.bounds = np.concatenate([[0], np.cumsum(sizes)])
         """Where each block begins in the order."""
         self.is_factorised = np.zeros(sizes.size, np.bool_)
-        self._graph = unsigned(rates.indptr), unsigned(rates.indices), rates.data, block, order, self.bounds
+        self._graph = *edges_of(rates), rates.data, block, order, self.bounds
         position, widest = np.empty(block.size, np.int32), int(sizes.max())
         position[order] = np.arange(order.size, dtype=np.int32)
         scratch = position, np.zeros(widest), np.empty(widest, np.int32), np.empty(widest)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ctmc.kernels.compiling import kernel
-from ctmc.kernels.generator import unsigned
+from ctmc.kernels.generator import edges_of
 from ctmc.numerics.arrays import Indices, Mask
 
 _STEPS_AT_ONCE = 4_000_000
@@ -34,7 +34,7 @@ def strong_components(edges: sparse.csr_array, inside: Mask | None = None) -> Co
     marks = np.zeros(size, np.uint32) if inside is None else ~inside * np.uint32(_OUTSIDE)
     stacks, flags = np.empty((4, size), np.uint32), np.zeros((2, size), np.bool_)
     order, progress = np.empty(size, np.int32), (0, 0, 0, 0, 0, 0)
-    rows = unsigned(edges.indptr), unsigned(edges.indices)
+    rows = edges_of(edges)
     while progress[0] < size:
         progress = _search(*rows, marks, stacks, flags, order, progress, _STEPS_AT_ONCE)
     *_, listed, found = progress

@@ -13,7 +13,9 @@ _LEAST_SHARE = 100_000
 def exit_rates(rates: sparse.csr_array, states: Indices) -> Vector:
     """The row sums of `states`, without self-loops."""
     sums = np.empty(states.size)
-    in_parallel(lambda part: _add_rows(*_rows(rates), states[part], sums[part]), shares(states.size))
+    in_parallel(
+        lambda part: _add_rows(*edges_of(rates), rates.data, states[part], sums[part]), shares(states.size)
+    )
     return sums
 
 
@@ -21,7 +23,7 @@ def drift(rates: sparse.csr_array, states: Indices, values: Vector) -> tuple[Vec
     """For each of `states`, the sum of the terms rate * (value after - value before), and of their sizes."""
     net, gross = np.empty(states.size), np.empty(states.size)
     in_parallel(
-        lambda part: _add_changes(*_rows(rates), states[part], values, net[part], gross[part]),
+        lambda part: _add_changes(*edges_of(rates), rates.data, states[part], values, net[part], gross[part]),
         shares(states.size),
     )
     return net, gross
@@ -40,8 +42,9 @@ def unsigned(indices: Indices) -> Indices:
     return indices.astype(np.int32, copy=False).view(np.uint32)
 
 
-def _rows(rates: sparse.csr_array) -> tuple[Indices, Indices, Vector]:
-    return unsigned(rates.indptr), unsigned(rates.indices), rates.data
+def edges_of(rates: sparse.csr_array) -> tuple[Indices, Indices]:
+    """Where each row starts, and the targets."""
+    return unsigned(rates.indptr), unsigned(rates.indices)
 
 
 @kernel

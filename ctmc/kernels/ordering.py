@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ctmc.kernels.compiling import kernel
-from ctmc.kernels.generator import unsigned
+from ctmc.kernels.generator import edges_of
 from ctmc.numerics.arrays import Indices, Mask, Vector
 
 _STATES_AT_ONCE = 500_000
@@ -12,7 +12,7 @@ _STATES_AT_ONCE = 500_000
 
 def nearest_first(rates: sparse.csr_array, states: Indices, rare_below: Vector, ends: Mask) -> Indices:
     """`states` and `ends` by their distance to `ends`. Each of `states` has its own limit for rare rates."""
-    rows = (unsigned(rates.indptr), unsigned(rates.indices))
+    rows = edges_of(rates)
     batches = [slice(first, first + _STATES_AT_ONCE) for first in range(0, states.size, _STATES_AT_ONCE)]
     starts = np.zeros(ends.size + 2, dtype=np.uint32)
     for batch in batches:

@@ -7,7 +7,7 @@ from ctmc.kernels.compiling import kernel
 from ctmc.numerics.arrays import Indices, Vector
 
 _SLOT_BITS = 18
-_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
 
 def tabulate(values: Vector) -> tuple[Vector, NDArray] | None:
@@ -25,7 +25,7 @@ def _encode(patterns: Indices, slots: Indices, table: Indices, codes: Indices) -
     distinct = 0
     for position in range(patterns.size):
         pattern = patterns[position]
-        slot = np.int64((pattern * _GOLDEN_RATIO) >> np.uint64(64 - _SLOT_BITS))
+        slot = np.int64((pattern * GOLDEN_RATIO) >> np.uint64(64 - _SLOT_BITS))
         while slots[slot] >= 0 and table[slots[slot]] != pattern:
             slot = (slot + 1) & (slots.size - 1)
         if slots[slot] < 0:

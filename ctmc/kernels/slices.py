@@ -15,13 +15,13 @@ import numpy as np
 from scipy import sparse
 
 from ctmc.kernels.compiling import inlined, kernel
+from ctmc.kernels.rate_table import GOLDEN_RATIO
 from ctmc.numerics.arrays import Indices, Vector
 
 LANES = 8
 _MOST_FILL = 2.75
 """Diagonal storage may take so many times the groups of ELLPACK. About there both are equally fast."""
 _HASH_BITS = 16
-_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Slices(NamedTuple):
@@ -123,7 +123,7 @@ def _pack_diagonals(matrix: Any, divisor: float, slices: Any, room: Any) -> int:
 def _hash(eight: Vector) -> int:
     mixed = np.uint64(0)
     for lane in range(LANES):
-        mixed = (mixed ^ mixed >> np.uint64(32) ^ np.float64(eight[lane]).view(np.uint64)) * _GOLDEN_RATIO
+        mixed = (mixed ^ mixed >> np.uint64(32) ^ np.float64(eight[lane]).view(np.uint64)) * GOLDEN_RATIO
     return np.int64(mixed >> np.uint64(64 - _HASH_BITS))  # type: ignore[return-value]
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ctmc.kernels.compiling import inlined, kernel
-from ctmc.kernels.generator import shares, unsigned
+from ctmc.kernels.generator import edges_of, shares, unsigned
 from ctmc.kernels.rate_table import tabulate
 from ctmc.kernels.threads import in_parallel, thread_count
 from ctmc.numerics.arrays import Indices, Mask, Vector
@@ -58,7 +58,7 @@ def triangles_of(
     table, codes = tabulate(rates.data) or (rates.data, np.arange(rates.nnz, dtype=np.uint32))
     position = np.full(rates.shape[0], -1, dtype=np.int32)
     position[states] = np.arange(states.size, dtype=np.int32)
-    graph = unsigned(rates.indptr), unsigned(rates.indices), codes, unsigned(states), position
+    graph = *edges_of(rates), codes, unsigned(states), position
     numbers = table, exit_rates, np.ones(states.size, np.float32)
 
     onward = np.zeros(states.size, np.float32)

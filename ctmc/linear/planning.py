@@ -4,7 +4,7 @@ Each method whose condition holds is tried, from the top, until the enclosure is
 count states, transitions and work (`costs`), so the choice depends on nothing but the system.
 
     Method                   Condition                                           Budget
-    iteration, as numbered   too large to copy or factorise, and not sparse      ends when slow
+    iteration, as numbered   too large to renumber or factorise; not sparse      ends when slow
     topological              large; no part left to another solver is over half
     elimination              at most 150 states, or a separator of at most 3
     sparse LU                at most 1500 states, or cheaper than 200 products
@@ -66,7 +66,7 @@ def methods_for(system: LinearSystem, closed: bool = False) -> Iterator[tuple[st
     factorising, most = costs.factorising_seconds(separator), _MOST_PRODUCTS * costs.product_seconds(system)
     is_sparse = system.transitions <= _MOST_DEGREE_OF_A_THIN_CHAIN * system.size
     if factorising == math.inf and system.transitions >= _COSTLY_TO_COPY and not is_sparse:
-        # Breadth-first order is often as good as the order of the flow, and needs no copy of the rates.
+        # Breadth-first order is often as good as the order of the flow, and needs no search for that.
         yield ITERATION, replace(system, budget=Budget(most), keeps_order=True)
     if system.compiled and (is_sparse or not closed) and _falls_apart(system):
         yield TOPOLOGICAL, system

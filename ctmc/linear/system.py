@@ -12,6 +12,7 @@ from scipy import sparse
 from ctmc.chain import MarkovChain
 from ctmc.control.frozen import frozen
 from ctmc.control.options import Options
+from ctmc.kernels.generator import exit_rates
 from ctmc.numerics.arrays import Indices, Mask, Vector
 
 _COMPILED_FROM_TRANSITIONS = 100_000
@@ -116,8 +117,6 @@ class LinearSystem:
         """The diagonal of A, rounded."""
         if not self.compiled:
             return self.jumps @ np.ones(self.chain.size)
-        from ctmc.kernels.generator import exit_rates
-
         return exit_rates(self.chain.rates, self.states)
 
     def remembered(self, kind: str, factorise: Callable[[], Factors]) -> Factors:

@@ -61,9 +61,8 @@ class Buffer:
         else:
             new_map = mmap.mmap(-1, length, flags=mmap.MAP_PRIVATE)
         if sys.platform == "linux":
-            with suppress(
-                OSError
-            ):  # As numpy does: a fault for each small page takes longer than filling it.
+            # As numpy does: a fault for each small page takes longer than filling it.
+            with suppress(OSError):
                 new_map.madvise(mmap.MADV_HUGEPAGE)
         array = np.frombuffer(new_map, self._dtype)
         array[: self.array.size] = self.array

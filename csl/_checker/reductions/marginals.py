@@ -45,7 +45,6 @@ class Limit(Enum):
     LONG_RUN = auto()
 
 
-"""The values of some queries, and the size of the largest chain behind them."""
 When: TypeAlias = Sequence[Fraction] | Limit
 Solve: TypeAlias = Callable[[Spaces, Sequence[Query], Options], Found]
 """The checker's ordinary way in, for queries that differ only in their time bound."""

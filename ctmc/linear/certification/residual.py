@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctmc.kernels.generator import drift
 from ctmc.linear.system import LinearSystem
 from ctmc.numerics.arrays import Vector
 from ctmc.numerics.rounding import UNIT_ROUNDOFF
@@ -87,8 +88,6 @@ def generator_product(system: LinearSystem, values: Vector) -> tuple[Vector, Vec
         outflow = system.exit_rates * inner
         return system.couplings @ inner - outflow, system.couplings @ np.abs(inner) + np.abs(outflow)
     if system.compiled:
-        from ctmc.kernels.generator import drift
-
         return drift(system.chain.rates, system.states, values)
     jumps = system.jumps
     changes = jumps.data * (

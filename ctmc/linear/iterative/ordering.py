@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ctmc.control.frozen import frozen
+from ctmc.kernels.ordering import nearest_first
 from ctmc.linear.system import LinearSystem
 from ctmc.numerics.arrays import Indices, Mask
 
@@ -48,8 +49,6 @@ def _flow_order(system: LinearSystem, ends: Mask) -> Indices:
 def _nearest_first(system: LinearSystem, ends: Mask) -> Indices:
     rare_below = _RARE_CHANCE * system.exit_rates
     if system.compiled:
-        from ctmc.kernels.ordering import nearest_first
-
         return nearest_first(system.chain.rates, system.states, rare_below, ends)
     jumps = system.jumps
     sources = np.repeat(np.arange(system.size), np.diff(jumps.indptr))
